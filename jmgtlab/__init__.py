@@ -1,0 +1,91 @@
+"""Nonlinear ultrasound in relaxing media: the JMGT equation by discontinuous Galerkin.
+
+    τ u_ttt + ((1 + k u) u_t)_t − c² Δu − (b + τ c²) Δu_t = f
+
+The names in `__all__` are the public API. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jmgtlab.errors import (
+    BlowUpError,
+    CaseError,
+    Interrupted,
+    JmgtlabError,
+    JmgtlabWarning,
+    ResolutionWarning,
+    ResultError,
+    SetupError,
+)
+from jmgtlab.import_hook import import_after
+from jmgtlab.version import __version__
+
+if TYPE_CHECKING:
+    from jmgtlab import cases, views
+    from jmgtlab.app.page import dashboard
+    from jmgtlab.case.model import Case, load_case
+    from jmgtlab.results.storage import open, save
+    from jmgtlab.solver.entry import solve
+    from jmgtlab.studies import closed_forms, paper
+    from jmgtlab.studies.convergence import convergence
+    from jmgtlab.studies.sweep import sweep
+    from jmgtlab.studies.tau_limit import tau_limit
+
+_MODULES = {
+    "cases": "cases",
+    "closed_forms": "studies.closed_forms",
+    "paper": "studies.paper",
+    "views": "views",
+}
+_MEMBERS = {
+    "Case": "case.model",
+    "convergence": "studies.convergence",
+    "dashboard": "app.page",
+    "load_case": "case.model",
+    "open": "results.storage",
+    "save": "results.storage",
+    "solve": "solver.entry",
+    "sweep": "studies.sweep",
+    "tau_limit": "studies.tau_limit",
+}
+
+__all__ = [
+    "BlowUpError",
+    "Case",
+    "CaseError",
+    "Interrupted",
+    "JmgtlabError",
+    "JmgtlabWarning",
+    "ResolutionWarning",
+    "ResultError",
+    "SetupError",
+    "__version__",
+    "cases",
+    "closed_forms",
+    "convergence",
+    "dashboard",
+    "load_case",
+    "open",
+    "paper",
+    "save",
+    "solve",
+    "sweep",
+    "tau_limit",
+    "views",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"jmgtlab.{_MODULES[name]}")
+    if name in _MEMBERS:
+        return getattr(import_module(f"jmgtlab.{_MEMBERS[name]}"), name)
+    raise AttributeError(f"module 'jmgtlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+import_after("xarray", "jmgtlab.results.accessor")

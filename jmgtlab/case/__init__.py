@@ -1,0 +1,1 @@
+"""What a user states: validated, frozen and serialisable."""

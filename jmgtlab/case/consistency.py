@@ -1,0 +1,113 @@
+"""Checks across a case's tables. Those that need a mesh are in `fem.labels`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jmgtlab.case import derived
+from jmgtlab.case.data import Forcing, Initial
+from jmgtlab.case.formula import SPACE, read_formula
+from jmgtlab.case.geometry import BuiltShape, MeshFile, Transducer
+from jmgtlab.case.text import fold, suggestion
+from jmgtlab.case.units import pretty
+from jmgtlab.errors import CaseError
+
+if TYPE_CHECKING:
+    from jmgtlab.case.model import Case
+
+UNIT_REMINDER = 'A bare number is in metres; write "30 mm" for millimetres.'
+
+
+def check_consistency(case: Case) -> None:
+    if isinstance(case.geometry, MeshFile):
+        _check_mesh_file(case)
+    else:
+        check_dimension(case, case.geometry.dimension)
+        _check_built_shape(case, case.geometry)
+    try:
+        materials = derived.materials(case)
+    except OverflowError:
+        raise CaseError("medium: c, τ or the frequency is too large. Check their units.") from None
+    _check_record(case)
+    if case.exact is not None and case.exact.manufactured:
+        if case.sources or case.initial != Initial() or case.forcing != Forcing():
+            raise CaseError("exact.manufactured sets all data itself. Remove source, initial and forcing.")
+        if case.geometry.absorbing_layer or len({(m.c, m.rho, m.b) for m in materials}) > 1:
+            raise CaseError("exact.manufactured needs one c, rho and b, and no absorbing_layer.")
+
+
+def check_dimension(case: Case, dimension: int) -> None:
+    """Refuse coordinates that the domain does not have."""
+    axes = ", ".join(SPACE[:dimension])
+    points = {f"record.probes.{i}": probe for i, probe in enumerate(case.record.probes)}
+    points |= {f"regions.{i}.center": r.center for i, r in enumerate(case.regions) if r.center is not None}
+    for key, point in points.items():
+        if len(point) != dimension:
+            raise CaseError(
+                f"{key}: has {len(point)} coordinate(s), and the domain has {dimension} ({axes}). "
+                "Write each point as its own list."
+            )
+    tables = {f"regions.{i}": region for i, region in enumerate(case.regions)}
+    tables |= {f"sources.{i}": source for i, source in enumerate(case.sources)}  # type: ignore[misc]
+    tables |= {name: getattr(case, name) for name in ("medium", "initial", "forcing", "exact")}
+    formula_keys = ("k", "pressure", "normal_gradient", "u", "u_t", "u_tt", "f", "g_abs", "g_N")
+    for name, table in tables.items():
+        for key, value in table or ():
+            used = read_formula(value).names if key in formula_keys and isinstance(value, str) else set()
+            for axis in SPACE[dimension:]:
+                if (key == axis and value is not None) or axis in used:
+                    raise CaseError(f"{name}.{key}: the domain has no {axis}. Use only {axes}.")
+
+
+def _check_mesh_file(case: Case) -> None:
+    if case.numerics.h or case.numerics.n or any(region.h for region in case.regions):
+        raise CaseError("numerics: a mesh file is used as it is. Remove h and n.")
+    if any(source.boundary is None for source in case.sources):
+        raise CaseError("source.boundary: is missing. Name the mesh's physical group that the source lies on.")
+
+
+def _check_built_shape(case: Case, shape: BuiltShape) -> None:
+    if case.numerics.h is None and case.numerics.n is None:
+        raise CaseError('numerics.h: is missing. Give the mesh size, such as h = "1 mm".')
+    if case.numerics.n is not None and (isinstance(shape, Transducer) or shape.absorbing_layer):
+        raise CaseError("numerics.n: a regular grid fits only an interval or a box with no layer. Give h.")
+    named = dict.fromkeys(case.boundaries.listed, "boundaries")
+    named |= {source.boundary: "source.boundary" for source in case.sources if source.boundary}
+    for name, key in named.items():
+        if fold(name) not in shape.boundary_names:
+            raise CaseError(f"{key}: the shape has no '{name}'. {suggestion(name, shape.boundary_names)}")
+
+    lower, upper = shape.bounds
+    span = ", ".join(f"{x} from {pretty(a, 'm')} to {pretty(b, 'm')}" for x, a, b in zip(SPACE, lower, upper, strict=False))
+    for index, region in enumerate(case.regions):
+        if region.group is not None:
+            raise CaseError(f"regions.{index}.group: only a mesh file has groups. Give x, y or z ranges.")
+        missed = any(low >= upper[axis] or high <= lower[axis] for axis, (low, high) in region.ranges.items())
+        if region.center is not None and region.radius is not None:
+            missed = bool(np.linalg.norm(shape.clip(np.array(region.center)) - region.center) >= region.radius)
+        if missed:
+            raise CaseError(f"regions.{index}: matches nothing; the domain has {span}. {UNIT_REMINDER}")
+    for index, probe in enumerate(case.record.probes):
+        point = np.array(probe)
+        if shape.revolved:
+            point[1] = abs(point[1])
+        inside = np.clip(shape.clip(point), lower, upper)
+        if np.linalg.norm(inside - point) > 1e-9 * (upper - lower).max():
+            raise CaseError(f"record.probes.{index}: {probe} is outside the domain, {span}. {UNIT_REMINDER}")
+
+
+def _check_record(case: Case) -> None:
+    record, t_end = case.record, case.numerics.t_end
+    if record.times and max(record.times) > t_end * (1 + 1e-12):
+        raise CaseError(
+            f"record.times: {pretty(max(record.times), 's')} is after t_end, {pretty(t_end, 's')}. "
+            "Raise t_end or drop that time."
+        )
+    if record.harmonics:
+        frequency = derived.shared_frequency(case)
+        if frequency is None:
+            raise CaseError("record.harmonics: needs sources with one frequency. Set source.frequency.")
+        if record.harmonic_periods / frequency > t_end * (1 + 1e-12):
+            raise CaseError("record.harmonics: the run is shorter than harmonic_periods. Raise t_end.")

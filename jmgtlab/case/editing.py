@@ -1,0 +1,81 @@
+"""Finding a case's keys by bare name or dotted path, to read or change them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from jmgtlab.case.table import BETA_EXPLANATION, Table
+from jmgtlab.case.text import fold, suggestion
+from jmgtlab.errors import CaseError
+
+if TYPE_CHECKING:
+    from jmgtlab.case.model import Case
+
+# The tables whose keys may be named bare, in the order that they are searched.
+_BARE = ("medium", "numerics", "sources", "record", "geometry")
+
+
+def _members(case: Case, table: str) -> list[Table]:
+    value = getattr(case, table)
+    return list(value) if isinstance(value, tuple) else [] if value is None else [value]
+
+
+def find(case: Case, name: str) -> tuple[str, list[int], str]:
+    """The table, the positions within it, and the key that `name` stands for."""
+    *path, last = name.split(".")
+    table = case.key_named(path[0]) if path else None
+    if path and (table is None or table == "format_version"):
+        raise CaseError(f"{name}: {case.unknown_key(path[0])}")
+    for candidate in [table] if table else _BARE:
+        members = _members(case, candidate)
+        positions = list(range(len(members)))
+        if len(path) > 1:
+            if len(path) > 2 or not path[1].isdecimal() or int(path[1]) not in positions:
+                raise CaseError(f"{name}: the case has {len(members)} of {candidate}, counted from 0.")
+            positions = [int(path[1])]
+        if members and (key := members[0].key_named(last)):
+            return candidate, positions, key
+    if fold(last) == "beta":
+        raise CaseError(BETA_EXPLANATION)
+    known = [key for t in ([table] if table else _BARE) for m in _members(case, t) for key in type(m).model_fields]
+    if not known:
+        raise CaseError(f"{name}: the case has no {table}. Give the whole table.")
+    raise CaseError(f"unknown key '{name}' for this case. {suggestion(last, known)}")
+
+
+def value_of(case: Case, name: str) -> Any:
+    table, positions, key = find(case, name)
+    return getattr(_members(case, table)[positions[0]], key)
+
+
+def edited(case: Case, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The case's tables with `changes` applied, ready to be validated again."""
+    tables = case.model_dump(exclude_none=True)
+    keyed = {}
+    for name, value in changes.items():
+        table = case.key_named(name)
+        if table is None:
+            keyed[name] = value
+        elif isinstance(value, Mapping) and _merges(case, table, value):
+            keyed |= {f"{table}.{key}": item for key, item in value.items()}
+        else:
+            tables[table] = value
+    targets = [(*find(case, name), value) for name, value in keyed.items()]
+    # Displace first, so that two alternatives in one call meet and are refused.
+    for displacing in (True, False):
+        for table, positions, key, value in targets:
+            for position in positions:
+                entry = tables[table][position] if isinstance(tables[table], tuple) else tables[table]
+                if not displacing:
+                    entry[key] = value
+                elif value is not None:
+                    for keys in _members(case, table)[0].alternatives:
+                        entry.update(dict.fromkeys(keys if key in keys else ()))
+    return tables
+
+
+def _merges(case: Case, table: str, value: Mapping[str, Any]) -> bool:
+    """Whether a mapping updates the table, rather than standing in for it."""
+    new_shape = any(fold(key) == "shape" for key in value)
+    return table != "regions" and not new_shape and bool(_members(case, table))

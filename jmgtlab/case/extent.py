@@ -1,0 +1,41 @@
+"""Coordinate ranges that pick out part of the domain or of its boundary."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator
+
+from jmgtlab.case.table import Position, Table, as_list
+
+
+def _pair(value: Any) -> list[Any]:
+    ends = as_list(value)
+    if len(ends) != 2:
+        raise ValueError('a range has two ends, like ["5 mm", "20 mm"].')
+    return ends
+
+
+def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("a range runs from low to high. Swap its ends.")
+    return ends
+
+
+Range = Annotated[tuple[Position, Position], BeforeValidator(_pair), AfterValidator(_ascending)]
+
+
+class Extent(Table):
+    x: Range | None = None
+    y: Range | None = None
+    z: Range | None = None
+
+    @property
+    def ranges(self) -> dict[int, tuple[float, float]]:
+        return {axis: ends for axis, ends in enumerate((self.x, self.y, self.z)) if ends is not None}
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        inside = np.ones(points.shape[:-1], dtype=bool)
+        for axis, (low, high) in self.ranges.items():
+            slack = 1e-9 * min(high - low, max(abs(low), abs(high)))
+            inside &= (points[..., axis] >= low - slack) & (points[..., axis] <= high + slack)
+        return inside

@@ -1,0 +1,83 @@
+"""How the case is discretised, and what is recorded."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from jmgtlab.case.table import (
+    Caseless,
+    Count,
+    Duration,
+    Instant,
+    Length,
+    Listed,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    Table,
+)
+from jmgtlab.case.text import fold
+from jmgtlab.case.units import to_si
+
+MAX_DEGREE = 10
+STEP_KEYS = ("dt", "steps", "cfl", "dt_scale")
+DEFAULT_SNAPSHOTS = 11
+
+
+def _penalty(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().isalpha():
+        if fold(value) in ("paper", "sharp"):
+            return fold(value)
+    elif (chi := to_si(value, "")) > 0:
+        return chi
+    raise ValueError(f'must be "paper", "sharp" or a positive number χ, and is {value}.')
+
+
+_Weight = Annotated[Number, Field(gt=0, le=1)]
+
+
+class Numerics(Table):
+    alternatives = (("h", "n"), STEP_KEYS)
+
+    q: Annotated[Count, Field(ge=1, le=MAX_DEGREE)]
+    h: Length | None = None
+    n: Annotated[Count, Positive] | None = None
+    t_end: Duration
+    scheme: Annotated[Literal["auto", "newmark", "explicit"], Caseless] = "auto"
+    dt: Duration | None = None
+    steps: Annotated[Count, Positive] | None = None
+    cfl: Annotated[Number, Positive] | None = None
+    dt_scale: Annotated[Number, Positive] | None = None
+    penalty: Annotated[float | str, BeforeValidator(_penalty)] | None = None
+    face_size: Annotated[Literal["face", "cell_mean"], Caseless] = "cell_mean"
+    nonlinearity: Annotated[Literal["lagged", "implicit"], Caseless] | None = None
+    newmark_beta: Annotated[Number, Field(ge=0, le=1)] = 0.25
+    newmark_gamma: _Weight = 0.5
+    newmark_delta: _Weight = 0.25
+    newmark_eta: _Weight = 0.5
+    tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-10
+
+
+class Record(Table):
+    alternatives = (("snapshots", "times"),)
+
+    snapshots: Annotated[Count, NonNegative] | None = None
+    times: Annotated[tuple[Instant, ...], Listed] | None = None
+    fields: Annotated[tuple[Annotated[Literal["u", "u_t", "z_tau"], Caseless], ...], Listed] = ("u",)
+    probes: Annotated[tuple[Point, ...], Listed] = ()
+    harmonics: Annotated[Count, Field(ge=0, le=100)] = 0
+    harmonic_periods: Annotated[Count, Positive] = 1
+    errors: Annotated[
+        tuple[Annotated[Literal["interpolant", "exact"], Caseless], ...], Listed, Field(min_length=1)
+    ] = ("interpolant", "exact")
+
+    @property
+    def snapshot_count(self) -> int:
+        if self.times is not None:
+            return len(set(self.times))
+        return DEFAULT_SNAPSHOTS if self.snapshots is None else self.snapshots
+
+    @property
+    def snapshot_fields(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(("u", *self.fields)))

@@ -1,0 +1,142 @@
+"""Sources on the boundary, and the signal that each one sends."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from jmgtlab.case.extent import Extent
+from jmgtlab.case.formula import read_formula
+from jmgtlab.case.table import (
+    GroupName,
+    Instant,
+    Listed,
+    NonNegative,
+    Number,
+    Positive,
+    Table,
+    quantity,
+    quantity_or_formula,
+    resolve_path,
+)
+from jmgtlab.case.text import fold
+from jmgtlab.case.waveform_csv import read_waveform
+
+
+class Waveform(Table):
+    """Measured samples. They are held in the case, so a result never depends on the CSV file."""
+
+    time: Annotated[tuple[Annotated[float, quantity("s")], ...], Listed]
+    pressure: Annotated[tuple[Annotated[float, quantity("Pa")], ...], Listed]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.time) != len(self.pressure) or len(self.time) < 4:
+            raise ValueError("a waveform needs as many times as pressures, and at least 4 of each.")
+        if (np.diff(self.time) <= 0).any():
+            raise ValueError("a waveform's times must increase. Sort the samples.")
+        if not any(self.pressure):
+            raise ValueError("the waveform is zero throughout. Check its pressure column.")
+        return self
+
+    def dominant_frequency(self) -> float:
+        even = np.linspace(self.time[0], self.time[-1], len(self.time))
+        samples = np.interp(even, self.time, self.pressure)
+        spectrum = np.abs(np.fft.rfft(samples - samples.mean(), 8 * len(even)))
+        return float(np.fft.rfftfreq(8 * len(even), even[1] - even[0])[1 + spectrum[1:].argmax()])
+
+
+class Source(Extent):
+    """g_N = c d/dt(pressure), or g_N = c² normal_gradient, on a boundary or a part of one."""
+
+    alternatives = (("pressure", "normal_gradient"),)
+
+    boundary: GroupName | None = None
+    frequency: Annotated[float, quantity("Hz"), Positive] | None = None
+    pressure: Annotated[float | str, quantity_or_formula("Pa")] | None = None
+    normal_gradient: Annotated[float | str, quantity_or_formula("Pa/m")] | None = None
+    waveform: Waveform | None = None
+    ramp_cycles: Annotated[Number, NonNegative] = 0.0
+    cycles: Annotated[Number, Positive] | None = None
+    amplitude: Number = 1.0
+    delay: Instant = 0.0
+
+    @classmethod
+    def key_named(cls, name: object) -> str | None:
+        return fold(name) if fold(name) in ("time_unit", "pressure_unit") else super().key_named(name)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_waveform(cls, stated: Any) -> Any:
+        if not isinstance(stated, Mapping):
+            return stated
+        table, keys = dict(stated), {fold(name): name for name in stated}
+        if isinstance(path := table.get(keys.get("waveform")), str | os.PathLike):
+            units = [table.pop(keys.get(key), None) for key in ("time_unit", "pressure_unit")]
+            table[keys["waveform"]] = read_waveform(resolve_path(path), *units)
+        elif "time_unit" in keys or "pressure_unit" in keys:
+            raise ValueError("time_unit and pressure_unit describe a waveform file. Name one, or remove them.")
+        return table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.waveform is not None:
+            if self.normal_gradient is not None or isinstance(self.pressure, str):
+                raise ValueError("a waveform is the signal. Beside it, pressure can only be its peak value.")
+        elif self.strength is None:
+            raise ValueError("give a pressure, a normal_gradient or a waveform.")
+        elif self.is_tone and self.frequency is None:
+            raise ValueError("a tone needs a frequency. Give one, or write the signal as a formula in t.")
+        if (self.ramp_cycles or self.cycles) and self.frequency is None:
+            raise ValueError("ramp_cycles and cycles count periods. Give a frequency.")
+        if self.cycles is not None and 2 * self.ramp_cycles > self.cycles:
+            raise ValueError("a burst ramps up and down: keep ramp_cycles at most half of cycles.")
+        return self
+
+    @property
+    def strength(self) -> float | str | None:
+        return self.pressure if self.normal_gradient is None else self.normal_gradient
+
+    @property
+    def is_tone(self) -> bool:
+        """Whether the signal is strength × sin ωt; a formula without t shades the amplitude."""
+        timed = isinstance(self.strength, str) and "t" in read_formula(self.strength).names
+        return self.waveform is None and not timed
+
+    @property
+    def main_frequency(self) -> float | None:
+        if self.frequency is None and self.waveform is not None:
+            return self.waveform.dominant_frequency()
+        return self.frequency
+
+    def modulation(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The part of the signal that is the same all over the source, without any formula."""
+        spline: Any = None
+        if self.waveform is not None:
+            from scipy.interpolate import CubicSpline
+
+            samples = np.array(self.waveform.pressure)
+            if self.pressure is not None:
+                samples /= np.abs(samples).max()
+            # Samples from before an oscilloscope's trigger are sent too, not cut off.
+            start = min(self.waveform.time[0], 0.0)
+            spline = CubicSpline(np.array(self.waveform.time) - start, samples, extrapolate=False)
+
+        def modulation(times: np.ndarray) -> np.ndarray:
+            since = times - self.delay
+            periods = since * (self.frequency or 0.0)
+            values = self.amplitude * (since >= 0)
+            if spline is not None:
+                values = values * np.nan_to_num(spline(since))
+            elif self.is_tone:
+                values = values * np.sin(2 * np.pi * periods)
+            if self.cycles is not None:
+                values = values * (periods <= self.cycles)
+                periods = np.minimum(periods, self.cycles - periods)
+            if self.ramp_cycles:
+                values = values * np.sin(np.pi / 2 * np.clip(periods / self.ramp_cycles, 0, 1)) ** 2
+            return values
+
+        return modulation

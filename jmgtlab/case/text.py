@@ -1,0 +1,57 @@
+"""Text as people save it: encodings, decimal commas and near-miss names."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from jmgtlab.errors import CaseError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": None})
+# 1,500 is 1.5 in Berlin and 1500 in Boston.
+AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def decode(data: bytes) -> str:
+    """Unicode text with plain spaces, plain minus signs and LF line ends."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # The one non-ASCII character that carries meaning here is µ, the same byte in all Windows pages.
+        text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n|\r", "\n", plain(text)).rstrip("\x1a\0")
+
+
+def plain(text: str) -> str:
+    return text.translate(_LOOKALIKES)
+
+
+def read_text(path: Path, what: str) -> str:
+    try:
+        return decode(path.read_bytes())
+    except OSError as error:
+        raise CaseError(f"Cannot read the {what} {path}: {error.strerror}. Check the path.") from None
+
+
+def fold(name: object) -> str:
+    """A name with its letter case, padding and word separators made uniform."""
+    return re.sub(r"[\s-]+", "_", str(name).strip()).casefold()
+
+
+def suggestion(name: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or all of them."""
+    known = {fold(choice): choice for choice in choices}
+    if nearest := difflib.get_close_matches(fold(name), known, n=1):
+        return f"Did you mean '{known[nearest[0]]}'?"
+    return f"Choose from: {', '.join(known.values())}."

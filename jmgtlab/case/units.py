@@ -1,0 +1,105 @@
+"""Quantities: a number is SI, and a string carries its unit."""
+
+import math
+import numbers
+import re
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.case.text import AMBIGUOUS_COMMA, plain
+
+NEPERS_PER_DECIBEL = math.log(10) / 20
+
+_NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
+_FACTOR = r"[^\W\d_²³]{1,20}(?:[²³]|(?:\^|\*\*)?-?\d)?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*((?:1?\s*/\s*)?{_FACTOR}(?:\s*[*/·\s]\s*{_FACTOR}){{0,4}})?")
+_EXAMPLES = {
+    "m": ("a length", "1.5 mm"),
+    "s": ("a time", "10 ns"),
+    "Hz": ("a frequency", "0.5 MHz"),
+    "Pa": ("a pressure", "60 kPa"),
+    "Pa/m": ("a pressure gradient", "1.5 GPa/m"),
+    "Pa/s": ("a pressure rate", "1 MPa/us"),
+    "Pa/s^2": ("a pressure per time squared", "1 MPa/us^2"),
+    "1/Pa": ("an inverse pressure", "2e-9 1/Pa"),
+    "m/s": ("a speed", "1500 m/s"),
+    "kg/m^3": ("a density", "1000 kg/m^3"),
+    "m^2/s": ("a diffusivity", "4e-6 m^2/s"),
+    "Np/m": ("an attenuation", "1 dB/cm"),
+    "": ("a plain number", "2"),
+}
+# Spellings whose letter case cannot change their meaning; mPa and MPa are not among them.
+_CASELESS = {name.lower(): name for name in ("Hz", "kHz", "GHz", "Pa", "kPa", "GPa", "cm", "us", "ns", "kg")}
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@lru_cache(maxsize=256)
+def unit_factor(unit: str, si_unit: str) -> float:
+    """How many `si_unit` one `unit` is."""
+    kind, example = _EXAMPLES[si_unit]
+    wrong = ValueError(f"'{unit}' is not the unit of {kind}. Write it like \"{example}\".")
+    if not _QUANTITY.fullmatch(f"1 {unit}"):
+        raise wrong
+    if si_unit == "Np/m":
+        level = re.fullmatch(r"(db|np)\s*/\s*(\w+)", unit, re.IGNORECASE)
+        if level is None:
+            raise ValueError(f"'{unit}' is not dB or Np per length. Give the value at the source frequency.")
+        return (NEPERS_PER_DECIBEL if level[1].lower() == "db" else 1.0) / unit_factor(level[2], "m")
+    if si_unit == "Hz" and re.search("rad|deg|rpm|cycle|turn|rev", unit):
+        raise ValueError(f"'{unit}' is angular. Give cycles per second, like \"{example}\".")
+    spelled = re.sub(r"[A-Za-z]+", lambda word: _CASELESS.get(word[0].lower(), word[0]), unit)
+    spelled = re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", re.sub("[µμ]", "u", spelled))
+    spelled = re.sub(r"(?i:(?<=M)hz)" if spelled.startswith("M") else "Hz", "Hz", spelled)
+    try:
+        return float(_registry().Quantity(1.0, re.sub(r"^/", "1/", spelled)).to(si_unit).magnitude)
+    except Exception:  # pint's parser raises many unrelated types
+        raise wrong from None
+
+
+def looks_like_quantity(text: str) -> bool:
+    return _QUANTITY.fullmatch(plain(text).strip()) is not None
+
+
+def to_si(value: Any, si_unit: str) -> float:
+    """A finite float from a number, a string with a unit, a NumPy scalar or a pint quantity."""
+    kind, example = _EXAMPLES[si_unit]
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        value = f"{value.magnitude} {value.units:~C}"
+    elif getattr(value, "ndim", None) == 0:
+        value = value.item()
+    if isinstance(value, str):
+        parts = _QUANTITY.fullmatch(plain(value).strip()[:200])
+        if parts is None:
+            raise ValueError(f'cannot read {value[:60]!r} as {kind}. Write it like "{example}".')
+        if AMBIGUOUS_COMMA.fullmatch(parts[1]):
+            raise ValueError(
+                f"the comma in {value!r} may mark decimals or thousands. "
+                f"Write {parts[1].replace(',', '.')} or {parts[1].replace(',', '')}."
+            )
+        number = float(parts[1].replace(",", "."))
+        if parts[2]:
+            # Rounded, so that "10 ns" and 1e-8 are the same case.
+            number = float(f"{number * unit_factor(parts[2], si_unit):.15g}")
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool | np.bool_):
+        number = float(value) if abs(value) < 1e308 or value != value else math.inf  # type: ignore[operator]
+    else:
+        raise ValueError(f'expected {kind}, such as "{example}", and got {str(value)[:60]}.')
+    if not math.isfinite(number):
+        raise ValueError(f"must be a finite number, and is {number}.")
+    return number
+
+
+def pretty(value: float, si_unit: str, digits: int = 3) -> str:
+    """`value` with the SI prefix that keeps it between 1 and 1000."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g} {si_unit}"
+    power = min(max(math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3), -5), 5)
+    return f"{value / 1000.0**power:.{digits}g} {'fpnµm kMGTP'[power + 5].strip()}{si_unit}"

@@ -1,0 +1,29 @@
+"""Lets `ds.jmgt` exist in either import order, without paying for xarray at `import jmgtlab`."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+
+def import_after(trigger: str, follower: str) -> None:
+    """Import `follower` as soon as the top-level package `trigger` has been imported."""
+    if trigger in sys.modules:
+        import_module(follower)
+        return
+
+    class Finder:
+        def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+            spec = PathFinder.find_spec(name, path, target) if name == trigger else None
+            if spec is not None and spec.loader is not None:
+                execute = spec.loader.exec_module
+
+                def execute_then_follow(module: ModuleType) -> None:
+                    execute(module)
+                    import_module(follower)
+
+                spec.loader.exec_module = execute_then_follow  # type: ignore[method-assign]
+            return spec
+
+    sys.meta_path.insert(0, Finder())
