@@ -1,0 +1,65 @@
+"""Factoring the Newmark matrix."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from jmgtlab.errors import CaseError
+from jmgtlab.fem.matrices import Matrix
+from jmgtlab.fem.space import Space
+
+
+class Cholesky:
+    """A factorisation of Σ weight × matrix. The first matrix's sparsity must hold the others'."""
+
+    def __init__(self, terms: list[tuple[float, Matrix]], space: Space) -> None:
+        (weight, first), *others = terms
+        matrix = first.petsc.copy()
+        matrix.scale(weight)
+        for weight, term in others:
+            matrix.axpy(weight, term.petsc, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        # PETSc's test for a zero pivot is absolute, and entries in SI units are near 1e-17.
+        self._scale = 1 / abs(matrix.getDiagonal().min()[1])
+        matrix.scale(self._scale)
+
+        self._solver = PETSc.PC().create(matrix.comm)
+        self._solver.setType("cholesky")
+        self._order = np.arange(space.domain.owned)
+        # Blocked solves are up to three times faster than MUMPS's; MUMPS factors large fronts faster.
+        if space.domain.ranks.size == 1 and space.domain.dimension < 3 and space.element.size <= 15:
+            matrix, self._order = _blocked_by_dissection(matrix, space.element.size)
+            self._solver.setFactorOrdering("natural")
+        else:
+            matrix.setOption(PETSc.Mat.Option.SPD, True)
+            self._solver.setFactorSolverType("mumps")
+        self._inverse_order = np.argsort(self._order)
+        self._solver.setOperators(matrix)
+        self._solver.setUp()
+        if self._solver.getFailedReason():
+            raise CaseError(
+                "The Newmark matrix could not be factored: it is too large for memory, or 1 + k u is not "
+                'positive. Use scheme = "explicit", a coarser mesh, or a smaller amplitude.'
+            )
+        self._x, self._y = matrix.createVecs()
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        np.multiply(load.take(self._order, axis=0).ravel(), self._scale, out=self._x.array)
+        self._solver.apply(self._x, self._y)
+        return self._y.array.reshape(load.shape).take(self._inverse_order, axis=0)
+
+
+def _blocked_by_dissection(matrix: Any, size: int) -> tuple[Any, np.ndarray]:
+    """The matrix in symmetric block storage with its cells in nested-dissection order, and that order."""
+    entries = scipy.sparse.csr_matrix(matrix.getValuesCSR()[::-1])
+    graph = entries[::size, ::size]
+    adjacency = PETSc.Mat().createAIJ(graph.shape, csr=(graph.indptr, graph.indices, graph.data), comm=matrix.comm)
+    method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") and graph.nnz > graph.shape[0] else "nd"
+    order = np.array(adjacency.getOrdering(method)[0].getIndices())
+    unknowns = (order[:, None] * size + np.arange(size)).ravel()
+    entries = entries[unknowns][:, unknowns].sorted_indices()
+    rows = (entries.indptr, entries.indices, entries.data)
+    ordered = PETSc.Mat().createAIJ(entries.shape, bsize=size, csr=rows, comm=matrix.comm)
+    ordered.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return ordered.convert("sbaij"), order

@@ -1,0 +1,97 @@
+"""One rank's share of the mesh, as DOLFINx partitions it: its own cells first, then their neighbours."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from jmgtlab.element import CELL_TYPES, barycentric_gradients, diameters, face_vertices, volumes
+from jmgtlab.fem.parallel import Ranks
+from jmgtlab.fem.simplex_mesh import SimplexMesh, face_neighbours
+
+
+class Domain:
+    """Arrays here run over owned and ghost cells. `whole` is given on rank 0 only."""
+
+    def __init__(self, whole: SimplexMesh | None, ranks: Ranks, axisymmetric: bool) -> None:
+        self.whole = whole
+        self.ranks = ranks
+        self.axisymmetric = axisymmetric
+        self.dimension = d = ranks.agreed(lambda: whole.dimension if whole else 0)
+        self.mesh = dolfinx.mesh.create_mesh(
+            ranks.comm,
+            whole.cells if whole else np.empty((0, d + 1), dtype=np.int64),
+            ufl.Mesh(basix.ufl.element("P", CELL_TYPES[d], 1, shape=(d,))),
+            whole.points if whole else np.empty((0, d)),
+            dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2),
+        )
+        self._cell_map = self.mesh.topology.index_map(d)
+        self.owned: int = self._cell_map.size_local
+        self.total: int = self._cell_map.size_global
+        self.cell_ids = np.array(self.mesh.topology.original_cell_index)
+
+        geometry = self.mesh.geometry
+        self.vertices = geometry.x[geometry.dofmaps[0]][..., :d]
+        self.volume = volumes(self.vertices)
+        self.gradients = barycentric_gradients(self.vertices)
+        self.face_area = d * self.volume[:, None] * np.linalg.norm(self.gradients, axis=2)
+        self.diameter = diameters(self.vertices)
+        self.h_max = float(ranks.max(self.diameter.max(initial=0)))
+
+        twin = face_neighbours(np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]])
+        self.neighbour, self.neighbour_face = np.divmod(twin, d + 1)
+        self.interior = self.neighbour != np.arange(len(twin))[:, None]
+
+    def across(self, per_face: np.ndarray) -> np.ndarray:
+        """A (cell, face, ...) array as seen from the other side of each face."""
+        return per_face[self.neighbour, self.neighbour_face]
+
+    def face_size(self, rule: str) -> np.ndarray:
+        """h_F (cell, face): the mean of the two cell diameters, or the paper's face diameter."""
+        own, other = self.diameter[:, None], self.diameter[self.neighbour]
+        if rule == "cell_mean":
+            return (own + other) / 2
+        if self.dimension == 1:
+            return np.minimum(own, other)
+        return diameters(self.vertices[:, face_vertices(self.dimension)])
+
+    def measure(self, points: np.ndarray) -> np.ndarray:
+        """The weight of every integral at `points`: 2πr about an axis, else 1."""
+        return 2 * np.pi * points[..., 1] if self.axisymmetric else np.ones(points.shape[:-1])
+
+    def owned_faces(self, whole_faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """This rank's (cell, face) among flat face indices of the whole mesh."""
+        sides = self.dimension + 1
+        return np.nonzero(np.isin(self.cell_ids[: self.owned, None] * sides + np.arange(sides), whole_faces))
+
+    @cached_property
+    def shared(self) -> np.ndarray:
+        """The owned cells that another rank holds as ghosts."""
+        return np.flatnonzero((self.neighbour[: self.owned] >= self.owned).any(axis=1))
+
+    def ghost_exchange(self, width: int) -> tuple[np.ndarray, Callable[[], None]]:
+        """A (cell, width) buffer, and the call that fills its ghost rows from their owners."""
+        vector = dolfinx.la.vector(self._cell_map, width)
+        return vector.array.reshape(-1, width), vector.scatter_forward
+
+    def with_ghosts(self, values: np.ndarray) -> np.ndarray:
+        if self.ranks.size == 1:
+            return values
+        buffer, exchange = self.ghost_exchange(values.shape[1])
+        buffer[: self.owned] = values
+        exchange()
+        return buffer.copy()
+
+    def gather(self, values: np.ndarray) -> np.ndarray | None:
+        """On rank 0, an (owned cell, ...) array for the whole mesh, in its original order."""
+        own = (self.cell_ids[: self.owned], values[: self.owned])
+        pieces = [own] if self.ranks.size == 1 else self.ranks.comm.gather(own)
+        if pieces is None:
+            return None
+        whole = np.empty((self.total, *values.shape[1:]), dtype=values.dtype)
+        for cell_ids, piece in pieces:
+            whole[cell_ids] = piece
+        return whole

@@ -1,0 +1,34 @@
+"""The bilinear forms, in UFL. For a uniform medium they are the paper's, divided by ρc².
+
+`r` is the weight of every integral: 1, or 2π times the radius.
+"""
+
+from typing import Any
+
+from ufl import FacetNormal, dot, dS, dx, grad, jump
+
+ABSORBING = 1
+
+
+def mass(u: Any, v: Any, weight: Any, r: Any, measure: Any = dx) -> Any:
+    return weight * u * v * r * measure
+
+
+def interior_penalty(u: Any, v: Any, kappa: Any, rho: Any, penalty: Any, r: Any) -> Any:
+    """The symmetric interior penalty form of −∇·(κ∇u), on interior faces only.
+
+    Face averages are weighted by density for every κ: only the total flux is continuous, so the
+    elastic and the viscous form must share their weights. `penalty`·n is each side's p (see `penalty`).
+    """
+    n = FacetNormal(u.ufl_function_space().ufl_domain())
+    omega = {side: rho(side) / (rho("+") + rho("-")) for side in "+-"}
+    sigma = sum(omega[side] ** 2 * (kappa * dot(penalty, n))(side) for side in "+-")
+
+    def mean_flux(w: Any) -> Any:
+        return sum(omega[side] * (kappa * grad(w))(side) for side in "+-")
+
+    return (
+        kappa * dot(grad(u), grad(v)) * r * dx
+        + sigma * jump(u) * jump(v) * r("+") * dS
+        - (dot(jump(u, n), mean_flux(v)) + dot(jump(v, n), mean_flux(u))) * r("+") * dS
+    )

@@ -1,0 +1,35 @@
+"""Quadrature over this rank's own cells or faces, for data that change without a new form."""
+
+import numpy as np
+
+from jmgtlab.element import Element, quadrature
+from jmgtlab.fem.domain import Domain
+
+
+class CellRule:
+    """Arrays are (cell, point); fields are (cell, node)."""
+
+    def __init__(self, domain: Domain, element: Element, degree: int) -> None:
+        self.reference, weights = quadrature(domain.dimension, degree + domain.axisymmetric)
+        self.basis = element.basis(self.reference)
+        self.points = self.reference @ domain.vertices[: domain.owned]
+        self.weights = domain.volume[: domain.owned, None] * weights * domain.measure(self.points)
+
+    def values(self, field: np.ndarray) -> np.ndarray:
+        return field @ self.basis.T
+
+
+class FaceRule:
+    """Arrays are (face, point), for the given faces of the given cells."""
+
+    def __init__(self, domain: Domain, element: Element, faces: tuple[np.ndarray, np.ndarray], degree: int) -> None:
+        self.cells, sides = faces
+        reference, weights, self.basis = element.face_rule(degree + domain.axisymmetric)
+        self.nodes = element.face_nodes[sides]
+        self.points = reference[sides] @ domain.vertices[self.cells]
+        self.weights = domain.face_area[faces][:, None] * weights * domain.measure(self.points)
+        inward = domain.gradients[faces]
+        self.normals = -(inward / np.linalg.norm(inward, axis=1, keepdims=True))[:, None]
+
+    def values(self, field: np.ndarray) -> np.ndarray:
+        return field[self.cells[:, None], self.nodes] @ self.basis.T

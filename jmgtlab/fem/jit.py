@@ -1,0 +1,30 @@
+"""Compiling forms, so that neither a kill nor a second process can spoil the cache."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import dolfinx
+from filelock import FileLock
+
+from jmgtlab.errors import SetupError
+from jmgtlab.fem.parallel import Ranks
+from jmgtlab.files import cache_folder
+from jmgtlab.machine import require_compiler
+
+
+def compile_form(form: Any, ranks: Ranks) -> Any:
+    folder = cache_folder("forms")
+    # The system frees this lock when its holder dies, so an unfinished file under it is an orphan.
+    with FileLock(folder / "lock") if ranks.is_root else nullcontext():
+        if ranks.is_root:
+            for source in folder.glob("*.c"):
+                if not source.with_suffix(".c.cached").exists():
+                    source.unlink()
+        try:
+            return dolfinx.fem.form(form, jit_options={"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0"]})
+        except Exception as error:  # cffi and setuptools raise many unrelated types
+            require_compiler()
+            raise SetupError(
+                f"Compiling a form failed ({str(error)[:300]}). It needs a C compiler and Python's headers "
+                f"(Debian, Ubuntu: sudo apt-get install gcc python3-dev), and room in {folder}."
+            ) from error

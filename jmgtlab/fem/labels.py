@@ -1,0 +1,150 @@
+"""Matching a case to a whole mesh: the region of each cell, the condition and sources on each face."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from jmgtlab.case import derived
+from jmgtlab.case.consistency import UNIT_REMINDER, check_dimension
+from jmgtlab.case.geometry import BuiltShape, MeshFile
+from jmgtlab.case.model import Case
+from jmgtlab.case.text import fold, suggestion
+from jmgtlab.case.units import pretty
+from jmgtlab.element import diameters
+from jmgtlab.errors import CaseError
+from jmgtlab.fem.simplex_mesh import SimplexMesh
+from jmgtlab.locate import fold_about_axis, locate
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Cells and flat (cell, face) indices are numbered as in the whole mesh."""
+
+    region: np.ndarray
+    absorbing: np.ndarray
+    neumann: np.ndarray
+    sources: list[np.ndarray]
+    absorbing_corners: np.ndarray
+    probe_cells: np.ndarray
+    probe_coordinates: np.ndarray
+
+
+def label(case: Case, mesh: SimplexMesh) -> Labels:
+    if isinstance(case.geometry, MeshFile):
+        check_dimension(case, mesh.dimension)
+        _check_scale(case, case.geometry, mesh)
+    sources = [_source_faces(case, mesh, index) for index in range(len(case.sources))]
+    conditions = _conditions(case, mesh)
+    absorbing = conditions == "absorbing"
+    if case.geometry.absorbing_layer and not absorbing.any():
+        raise CaseError("geometry.absorbing_layer: no boundary is absorbing. Make one so, or remove the layer.")
+    return Labels(
+        _regions(case, mesh),
+        mesh.boundary[absorbing],
+        mesh.boundary[conditions == "neumann"],
+        [mesh.boundary[faces] for faces in sources],
+        mesh.points[mesh.boundary_faces[absorbing]],
+        *_probes(case, mesh),
+    )
+
+
+def _check_scale(case: Case, geometry: MeshFile, mesh: SimplexMesh) -> None:
+    speed = max(material.c for material in derived.materials(case))
+    cell = float(np.median(diameters(mesh.vertices)))
+    scale, what = speed * case.numerics.t_end, "the distance sound travels by t_end"
+    if frequencies := derived.frequencies(case):
+        scale, what = min(scale, 10 * speed / min(frequencies)), "ten wavelengths or " + what
+    if cell > scale:
+        raise CaseError(
+            f"geometry.unit: read in {geometry.unit or 'm'}, the mesh's cells are {pretty(cell, 'm')} across, "
+            f'more than {what} ({pretty(scale, "m")}). If it was drawn in millimetres, set unit = "mm".'
+        )
+
+
+def _group(groups: dict[str, np.ndarray], name: str, key: str, kind: str) -> np.ndarray:
+    matches = [name] if name in groups else [known for known in groups if fold(known) == fold(name)]
+    if not any(mask.any() for mask in groups.values()):
+        raise CaseError(
+            f"{key}: the mesh has no physical groups of {kind}, so '{name}' is missing. Define them in gmsh. "
+            "MSH 2.2 loses them under SaveAll: save without it, or as MSH 4.1."
+        )
+    if len(matches) != 1:
+        raise CaseError(f"{key}: the mesh has no physical group '{name}' of {kind}. {suggestion(name, groups)}")
+    if not groups[matches[0]].any():
+        raise CaseError(f"{key}: the group '{name}' holds no {kind}. Name one that does.")
+    return groups[matches[0]]
+
+
+def _faces(mesh: SimplexMesh, name: str, key: str) -> np.ndarray:
+    return _group(mesh.boundary_groups, name, key, "boundary faces")
+
+
+def _refuse_overlap(groups: dict[str, np.ndarray], key: str) -> None:
+    for (first, a), (second, b) in combinations(groups.items(), 2):
+        if (a & b).any():
+            raise CaseError(
+                f"{key}: the groups {first} and {second} overlap, so it is unclear which applies. "
+                "Make them disjoint in gmsh, or name only one."
+            )
+
+
+def _centres(case: Case, corners: np.ndarray) -> np.ndarray:
+    centres = corners.mean(axis=1)
+    return case.geometry.clip(centres) if isinstance(case.geometry, BuiltShape) else centres
+
+
+def _regions(case: Case, mesh: SimplexMesh) -> np.ndarray:
+    """0 for the medium, else 1 + the position of the last region that holds the cell."""
+    region_of = np.zeros(len(mesh.cells), dtype=np.int32)
+    named = {}
+    for index, region in enumerate(case.regions):
+        if region.group is not None:
+            inside = _group(mesh.cell_groups, region.group, f"regions.{index}.group", "cells")
+            named[f"'{region.group}' (regions.{index})"] = inside
+        else:
+            inside = region.contains(_centres(case, mesh.vertices))
+        if not inside.any():
+            raise CaseError(f"regions.{index}: matches no cell of the mesh. {UNIT_REMINDER}")
+        region_of[inside] = index + 1
+    _refuse_overlap(named, "regions")
+    return region_of
+
+
+def _source_faces(case: Case, mesh: SimplexMesh, index: int) -> np.ndarray:
+    source = case.sources[index]
+    name = derived.source_boundaries(case)[index]
+    faces = _faces(mesh, name, f"sources.{index}.boundary")
+    faces = faces & source.contains(_centres(case, mesh.points[mesh.boundary_faces]))
+    if not faces.any():
+        raise CaseError(f"sources.{index}: its ranges match no part of '{name}'. {UNIT_REMINDER}")
+    return faces
+
+
+def _conditions(case: Case, mesh: SimplexMesh) -> np.ndarray:
+    conditions = np.full(len(mesh.boundary), case.boundaries.default, dtype="U9")
+    if isinstance(case.geometry, BuiltShape):
+        for name, faces in mesh.boundary_groups.items():
+            conditions[faces] = derived.condition_of(case, name)
+    else:
+        listed = {name: _faces(mesh, name, "boundaries") for name in case.boundaries.listed}
+        driven = {name: _faces(mesh, name, "source.boundary") for name in derived.source_boundaries(case)}
+        # A source's own group may be listed too; any other overlap is a slip.
+        driven = {name: a for name, a in driven.items() if not any((a == b).all() for b in listed.values())}
+        _refuse_overlap({f"'{name}'": faces for name, faces in (driven | listed).items()}, "boundaries")
+        for name, faces in (driven | listed).items():
+            conditions[faces] = case.boundaries.listed.get(name, "neumann")
+    if case.geometry.revolved:
+        radius = mesh.points[:, 1]
+        conditions[(radius[mesh.boundary_faces] < 1e-9 * radius.max()).all(axis=1)] = "rigid"
+    return conditions
+
+
+def _probes(case: Case, mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
+    if not case.record.probes:
+        return np.empty(0, dtype=int), np.empty((0, mesh.dimension + 1))
+    points = np.array(case.record.probes)
+    cells, coordinates = locate(mesh.vertices, fold_about_axis(points) if case.geometry.revolved else points)
+    for index in np.flatnonzero(cells < 0):
+        raise CaseError(f"record.probes.{index}: {case.record.probes[index]} is outside the domain. {UNIT_REMINDER}")
+    return cells, coordinates

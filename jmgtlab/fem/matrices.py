@@ -1,0 +1,112 @@
+"""The forms assembled by DOLFINx into PETSc matrices that act on (owned cell, node) arrays."""
+
+from typing import Any
+
+import basix
+import basix.ufl
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from petsc4py import PETSc
+
+from jmgtlab.element import CELL_TYPES, NODE_VARIANT, face_vertices
+from jmgtlab.fem import forms
+from jmgtlab.fem.integration import CellRule
+from jmgtlab.fem.jit import compile_form
+from jmgtlab.fem.space import Space
+
+
+class Matrix:
+    def __init__(self, petsc: Any) -> None:
+        self.petsc = petsc
+        self._x, self._y = petsc.createVecs()
+
+    def __matmul__(self, field: np.ndarray) -> np.ndarray:
+        self._x.array[:] = field.ravel()
+        self.petsc.mult(self._x, self._y)
+        return self._y.array.reshape(field.shape).copy()
+
+
+class Assembler:
+    """Coefficients enter as functions, so one compiled form serves every case of a dimension and degree."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.domain = domain = space.domain
+        functions = self._functions(space.element.degree)
+        self._u, self._v = ufl.TrialFunction(functions), ufl.TestFunction(functions)
+        self._r = 2 * np.pi * ufl.SpatialCoordinate(domain.mesh)[1] if domain.axisymmetric else ufl.as_ufl(1)
+
+    def _functions(self, degree: int, shape: tuple[int, ...] | None = None) -> Any:
+        cell = CELL_TYPES[self.domain.dimension]
+        element = basix.ufl.element("DG", cell, degree, lagrange_variant=NODE_VARIANT, shape=shape)
+        functions = dolfinx.fem.functionspace(self.domain.mesh, element)
+        numbering = functions.dofmap.list[: self.domain.owned].ravel()
+        assert (numbering == np.arange(numbering.size)).all(), "DOLFINx numbers DG unknowns cell by cell"
+        return functions
+
+    def _function(self, values: np.ndarray, degree: int = 0) -> Any:
+        """A function from values (cell,), (cell, node) or (cell, node, axis), ghosts included."""
+        function = dolfinx.fem.Function(self._functions(degree, values.shape[2:] or None))
+        storage = function.x.array.reshape(-1, *values.shape[2:])
+        storage[function.function_space.dofmap.list.ravel()] = values.reshape(-1, *values.shape[2:])
+        return function
+
+    def _assemble(self, form: Any) -> Matrix:
+        matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(form, self.domain.ranks))
+        matrix.assemble()
+        return Matrix(matrix)
+
+    def mass(self) -> Matrix:
+        """M."""
+        return self._assemble(forms.mass(self._u, self._v, self._function(self.space.compressibility), self._r))
+
+    def weighted_mass(self, rule: CellRule, weights: np.ndarray) -> Matrix:
+        """The mass matrix with `weights` (cell, point) in place of the rule's own."""
+        size = self.space.element.size
+        products = (rule.basis[:, :, None] * rule.basis[:, None, :]).reshape(-1, size * size)
+        matrix = self.mass().petsc
+        rows, columns, _ = matrix.getValuesCSR()
+        matrix.setValuesCSR(rows, columns, (weights @ products).ravel())
+        matrix.assemble()
+        return Matrix(matrix)
+
+    def absorption(self) -> Matrix:
+        """C: α = c on the absorbing boundary."""
+        mesh, d = self.domain.mesh, self.domain.dimension
+        basix_faces = basix.topology(CELL_TYPES[d])[d - 1]
+        renumber = np.array([basix_faces.index(list(vertices)) for vertices in face_vertices(d)])
+        cells, faces = self.space.absorbing
+        entities = np.column_stack([cells, renumber[faces]]).astype(np.int32).ravel()
+        mesh.topology.create_connectivity(d - 1, d)
+        ds = ufl.Measure("ds", domain=mesh, subdomain_data=[(forms.ABSORBING, entities)])
+        alpha = self._function(self.space.c * self.space.compressibility)
+        return self._assemble(forms.mass(self._u, self._v, alpha, self._r, ds(forms.ABSORBING)))
+
+    def stiffness(self, kappa: np.ndarray, penalties: np.ndarray) -> Matrix:
+        """A for κ = 1/ρ, and B for κ = b/(ρc²)."""
+        # UFL has no value per face, so p rides as the normal component of a linear vector field.
+        domain = self.domain
+        reach = penalties * np.linalg.norm(domain.gradients, axis=2)
+        field = np.einsum("cf,cvfx->cvx", reach, domain.vertices[:, :, None] - domain.vertices[:, None])
+        coefficients = self._function(kappa), self._function(1 / self.space.inverse_density), self._function(field, 1)
+        return self._assemble(forms.interior_penalty(self._u, self._v, *coefficients, self._r))
+
+    def blocks(self, matrix: Matrix) -> np.ndarray:
+        """Each owned cell's rows as dense blocks (cell, itself and then each face's neighbour, node, node)."""
+        domain, size = self.domain, self.space.element.size
+        cell_map = domain.mesh.topology.index_map(domain.dimension)
+        number = cell_map.local_to_global(np.arange(len(domain.volume), dtype=np.int32))
+        own = np.arange(domain.owned)
+        coupled = number[np.column_stack([own, domain.neighbour[own]])]
+        present = np.column_stack([np.ones(len(own), dtype=bool), domain.interior[own]])
+        # A row holds the blocks of its coupled cells in ascending global order.
+        position = ((coupled[:, None, :] < coupled[:, :, None]) & present[:, None, :]).sum(axis=2)
+        starts, _, values = matrix.petsc.getValuesCSR()
+        blocks = np.zeros((*coupled.shape, size, size))
+        for slot in range(coupled.shape[1]):
+            cells = np.flatnonzero(present[:, slot])
+            first = starts[:-1].reshape(-1, size)[cells] + size * position[cells, slot, None]
+            blocks[cells, slot] = values[first[..., None] + np.arange(size)]
+        return blocks

@@ -1,0 +1,124 @@
+"""Users' gmsh files: MSH 2.2 and 4.1, text or binary."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.case.geometry import MeshFile
+from jmgtlab.case.text import decode
+from jmgtlab.case.units import unit_factor
+from jmgtlab.element import diameters, volumes
+from jmgtlab.errors import CaseError, JmgtlabWarning
+from jmgtlab.fem.gmsh_session import gmsh_model, node_coordinates
+from jmgtlab.fem.simplex_mesh import SimplexMesh
+
+
+def read_mesh(geometry: MeshFile) -> SimplexMesh:
+    path = Path(geometry.path)
+    # gmsh runs scripts, and any NAME.opt beside NAME, so it is only shown a checked copy.
+    with tempfile.TemporaryDirectory() as folder, gmsh_model({}) as gmsh:
+        copy = Path(folder) / "mesh.msh"
+        try:
+            copy.write_bytes(_checked_content(path))
+            try:
+                gmsh.merge(str(copy))
+            except Exception as error:  # gmsh raises nothing narrower
+                reason = str(error).replace(str(copy), path.name)
+                raise ValueError(f"is damaged or cut short ({reason}). Save it again from gmsh.") from None
+            mesh = _extract(gmsh, geometry.axisymmetric)
+        except ValueError as error:
+            raise CaseError(f"geometry.path: {path.name} {error}") from None
+    mesh.points *= unit_factor(geometry.unit or "m", "m")
+    return mesh
+
+
+def _checked_content(path: Path) -> bytes:
+    content = path.read_bytes()
+    header = content[:64].split()
+    if header[:1] != [b"$MeshFormat"] or header[2:3] != [b"1"]:
+        content = decode(content).lstrip().encode()
+    if not content.startswith(b"$MeshFormat"):
+        raise ValueError("is not a gmsh mesh. Mesh the geometry in gmsh and save it as .msh.")
+    if b"$EndElements" not in content:
+        raise ValueError("is cut short, or holds no cells. Mesh it and save it again from gmsh.")
+    return content
+
+
+def _simplices(gmsh: Any, dimension: int, entity: int = -1) -> np.ndarray:
+    """The sorted corner nodes of an entity's elements, whatever their order."""
+    blocks = [np.empty((0, dimension + 1), dtype=np.uint64)]
+    for kind, _, nodes in zip(*gmsh.model.mesh.getElements(dimension, entity), strict=True):
+        name, _, _, count, _, corners = gmsh.model.mesh.getElementProperties(kind)
+        if corners != dimension + 1:
+            raise ValueError(
+                f"has {name.split()[0].lower()} cells, and the method needs simplices. "
+                "Mesh it with triangles or tetrahedra only (no Recombine)."
+            )
+        blocks.append(nodes.reshape(-1, count)[:, :corners])
+    return np.sort(np.concatenate(blocks), axis=1)
+
+
+def _rows(array: np.ndarray) -> np.ndarray:
+    """Each row as one comparable item."""
+    return np.ascontiguousarray(array, dtype=np.uint64).view(f"V{8 * array.shape[1]}").ravel()
+
+
+def _groups(gmsh: Any, dimension: int, members: np.ndarray) -> dict[str, np.ndarray]:
+    """A mask over `members` for each physical group, under its number and under its name."""
+    groups = {}
+    for _, tag in gmsh.model.getPhysicalGroups(dimension):
+        entities = gmsh.model.getEntitiesForPhysicalGroup(dimension, tag)
+        listed = np.concatenate([members[:0], *(_simplices(gmsh, dimension, entity) for entity in entities)])
+        groups[str(tag)] = np.isin(_rows(members), _rows(listed))
+        if name := gmsh.model.getPhysicalName(dimension, tag):
+            groups[name] = groups[str(tag)] | groups.get(name, False)
+    return groups
+
+
+def _extract(gmsh: Any, axisymmetric: bool) -> SimplexMesh:
+    dimension = next((d for d in (3, 2, 1) if len(gmsh.model.mesh.getElementTypes(d))), 0)
+    if dimension == 0:
+        raise ValueError("holds no cells. Mesh it in gmsh before saving.")
+    # MSH 2.2 repeats a cell for each group that it is in.
+    corner_tags = np.unique(_simplices(gmsh, dimension), axis=0)
+    used, cells = np.unique(corner_tags, return_inverse=True)
+    points = node_coordinates(gmsh, used)
+    size = np.ptp(points, axis=0).max()
+    if np.ptp(points[:, dimension:], axis=0).max(initial=0) > 1e-9 * size:
+        raise ValueError(
+            f"has only {dimension}D cells, and they do not lie in the {('x axis', 'x-y plane')[dimension - 1]}. "
+            "Put the whole domain in a physical group, or save with SaveAll: gmsh drops ungrouped cells."
+        )
+    mesh = SimplexMesh(points[:, :dimension].copy(), cells.reshape(-1, dimension + 1))
+    if (volumes(mesh.vertices) <= 1e-10 * diameters(mesh.vertices) ** dimension).any():
+        raise ValueError("has flat cells, of zero volume. Mesh it again.")
+    if len(np.unique(np.round(mesh.points / size, 10), axis=0)) < len(mesh.points):
+        raise ValueError(
+            "has parts that touch but share no nodes, so sound could not cross between them. "
+            "Join them in gmsh with BooleanFragments or Coherence."
+        )
+    if axisymmetric and (dimension != 2 or points[:, 1].min() < -1e-9 * size):
+        raise ValueError("cannot be axisymmetric: that needs a 2D mesh with x the axis and y ≥ 0 the radius.")
+    _warn_if_curved(gmsh, dimension)
+    mesh.cell_groups = _groups(gmsh, dimension, corner_tags)
+    mesh.boundary_groups = _groups(gmsh, dimension - 1, used[mesh.boundary_faces])
+    return mesh
+
+
+def _warn_if_curved(gmsh: Any, dimension: int) -> None:
+    for kind, _, nodes in zip(*gmsh.model.mesh.getElements(dimension), strict=True):
+        _, _, order, count, reference, corners = gmsh.model.mesh.getElementProperties(kind)
+        if order > 1 and dimension > 1:
+            points = node_coordinates(gmsh, nodes.reshape(-1, count))
+            straight = points[:, :1] + reference.reshape(count, -1) @ (points[:, 1:corners] - points[:, :1])
+            bulge = (np.linalg.norm(points - straight, axis=2).max(axis=1) / diameters(points[:, :corners])).max()
+            if bulge > 0.02:
+                warnings.warn(
+                    f"The mesh's curved cells are used with straight sides, which moves a side by up to "
+                    f"{bulge:.0%} of its cell. Refine the mesh along curves if that matters.",
+                    JmgtlabWarning,
+                    stacklevel=2,
+                )

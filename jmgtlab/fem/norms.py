@@ -1,0 +1,49 @@
+"""The norms of Theorems 1 and 2. All are returned squared, and summed over the ranks by the caller."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jmgtlab.fem.integration import CellRule
+from jmgtlab.fem.space import Space
+
+
+class Norms:
+    """Each method measures `field` minus a reference given at the rule's points (0 by default)."""
+
+    def __init__(self, space: Space, face_size: str, extra_degree: int = 0) -> None:
+        self._space = space
+        domain, element = space.domain, space.element
+        self.cells = CellRule(domain, element, 2 * element.degree + extra_degree)
+        self.boundary = space.face_rule(space.absorbing)
+        self._derivatives = element.derivatives.reshape(-1, element.size).T
+        self._modes = element.gradient_modes(self.cells.reference).T
+        self._to_physical = np.ascontiguousarray(domain.gradients[: domain.owned, 1:].transpose(0, 2, 1))
+        faces = np.nonzero(np.ones((domain.owned, domain.dimension + 1)))
+        self._faces = space.face_rule(faces)
+        # Each interior face is met from both sides.
+        self._jump_weights = self._faces.weights / (2 * domain.face_size(face_size)[faces][:, None])
+
+    def l2(self, field: np.ndarray, reference: np.ndarray | None = None) -> float:
+        return _weighted(self.cells.values(field), reference, self.cells.weights)
+
+    def absorbing_l2(self, field: np.ndarray, reference: np.ndarray | None = None) -> float:
+        return _weighted(self.boundary.values(field), reference, self.boundary.weights)
+
+    def sip(self, field: np.ndarray, gradient: Sequence[np.ndarray] | None = None) -> float:
+        """Σ_K ‖∇v‖² + Σ_F ‖[v]‖²/h_F. A reference is continuous, so only its gradient is needed."""
+        dimension = self._to_physical.shape[1]
+        modal = self._to_physical @ (field @ self._derivatives).reshape(len(field), dimension, len(self._modes))
+        slopes = sum(
+            _weighted(modal[:, axis] @ self._modes, gradient[axis] if gradient else None, self.cells.weights)
+            for axis in range(dimension)
+        )
+        jumps = self._space.jumps(field).reshape(-1, self._faces.basis.shape[1]) @ self._faces.basis.T
+        return slopes + _weighted(jumps, None, self._jump_weights)
+
+
+def _weighted(values: np.ndarray, reference: np.ndarray | None, weights: np.ndarray) -> float:
+    if reference is not None:
+        values -= reference
+    values *= values
+    return float(np.vdot(values, weights))

@@ -1,0 +1,118 @@
+"""A case on its mesh. The last mesh and spaces are kept, so a change of τ, k or source costs no set-up."""
+
+import time
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.case import derived
+from jmgtlab.case.formula import Formula, as_formula
+from jmgtlab.case.geometry import MeshFile
+from jmgtlab.case.model import Case
+from jmgtlab.fem.domain import Domain
+from jmgtlab.fem.labels import label
+from jmgtlab.fem.mesh_file import read_mesh
+from jmgtlab.fem.parallel import WORLD
+from jmgtlab.fem.shapes import build_mesh
+from jmgtlab.fem.space import Space
+
+_domains: dict[Hashable, Domain] = {}
+_spaces: dict[Hashable, Space] = {}
+
+
+def forget() -> None:
+    """Drop the kept mesh and operators."""
+    _spaces.clear()
+    _domains.clear()
+
+
+def _latest[T](store: dict[Hashable, T], key: Hashable, build: Callable[[], T]) -> T:
+    if key not in store:
+        store.clear()
+        store[key] = build()
+    return store[key]
+
+
+def _mesh_key(case: Case) -> Hashable:
+    if isinstance(case.geometry, MeshFile):
+        geometry = case.geometry
+        return geometry, WORLD.agreed(lambda: derived.mesh_file_digest(geometry))
+    regions = [(region.x, region.y, region.z, region.center, region.radius, region.h) for region in case.regions]
+    sources = [(source.x, source.y, source.z) for source in case.sources if source.ranges]
+    bounds = derived.meshed_bounds(case).tobytes()
+    return case.geometry, case.numerics.h, case.numerics.n, bounds, *regions, *sources
+
+
+def _domain(case: Case) -> Domain:
+    _spaces.clear()
+    geometry = case.geometry
+    whole = WORLD.on_root(lambda: read_mesh(geometry) if isinstance(geometry, MeshFile) else build_mesh(case))
+    return Domain(whole, WORLD, geometry.revolved)
+
+
+class Problem:
+    """The semi-discrete problem: M (z + k u²/2)_tt + C z_t + A z + B u_t = F, with z = u + τ u_t."""
+
+    def __init__(self, case: Case) -> None:
+        started = time.perf_counter()
+        self.case = case
+        self.tau = case.medium.tau
+        mesh_key = _mesh_key(case)
+        self.domain = domain = _latest(_domains, mesh_key, lambda: _domain(case))
+        self.ranks = domain.ranks
+        self.mesh_seconds = time.perf_counter() - started
+        self.labels = labels = self.ranks.agreed(lambda: label(case, domain.whole))  # type: ignore[arg-type]
+        self.materials = derived.materials(case)
+        self.region = labels.region[domain.cell_ids]
+
+        c, rho, b = np.array([(m.c, m.rho, m.b) for m in self.materials]).T
+        key = (case.numerics.q, *(array.tobytes() for array in (c, rho, labels.region, labels.absorbing)))
+        self.space = _latest(
+            _spaces,
+            key,
+            lambda: Space(domain, case.numerics.q, case.geometry, labels, c[self.region], rho[self.region]),
+        )
+        # b/c², a time: B is A with each cell's coefficient multiplied by it.
+        self.viscous_times = tuple(b / c**2)
+        self.viscous_time = np.array(self.viscous_times)[self.region]
+        present = {self.viscous_times[region] for region in np.unique(labels.region)}
+        self.uniform_viscous_time = float(present.pop()) if len(present) == 1 else None
+        self.is_linear = case.medium.k_scale == 0 or all(material.k == 0 for material in self.materials)
+
+    def k_at(self, points: np.ndarray) -> np.ndarray:
+        """k at points (owned cell, point, axis)."""
+        k = np.empty(points.shape[:2])
+        for region, material in enumerate(self.materials):
+            cells = self.region[: self.domain.owned] == region
+            key = f"regions.{region - 1}.k" if region else "medium.k"
+            k[cells] = as_formula(material.k).bind(points[cells], key=key)(0.0)
+        return k * self.case.medium.k_scale
+
+    @cached_property
+    def nodal_k(self) -> np.ndarray:
+        nodes = self.space.nodes
+        # Just inside the cell, so that a k that jumps at a face takes this side's value.
+        return self.k_at(nodes + 1e-12 * (nodes.mean(axis=1, keepdims=True) - nodes))
+
+    @cached_property
+    def exact(self) -> Any:
+        if self.case.exact is None:
+            return None
+        from jmgtlab.case.exact import exact_solution  # SymPy is slow to import
+
+        return exact_solution(self.case.exact.u, self.domain.dimension, self.domain.axisymmetric)
+
+    @property
+    def is_manufactured(self) -> bool:
+        return self.case.exact is not None and self.case.exact.manufactured
+
+    @cached_property
+    def initial_data(self) -> list[np.ndarray]:
+        """The interpolants of u, u_t and u_tt at t = 0."""
+        formulas: dict[str, Formula] = {f"initial.{key}": as_formula(value) for key, value in self.case.initial}
+        if self.is_manufactured:
+            formulas = {f"exact.u, derivative {order}": self.exact.derivative(order) for order in range(3)}
+        nodes = self.space.nodes
+        return [np.array(formula.bind(nodes, key=key)(0.0)) for key, formula in formulas.items()]
