@@ -1,0 +1,1 @@
+"""Time schemes. They advance a state and record nothing."""

@@ -1,0 +1,1 @@
+"""The explicit scheme and its kernels."""

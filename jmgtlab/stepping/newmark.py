@@ -1,0 +1,194 @@
+"""The paper's scheme (its Section 2.5): Newmark on z and on u, solved for z̈.
+
+    M z̈ + A z + B u̇ + C ż + (k (u* ü + u̇* u̇), φ) = F      at step n + 1
+
+The lagged form takes u*, u̇* from step n and is first order; the implicit form takes them from n + 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jmgtlab.errors import BlowUpError
+from jmgtlab.fem.cholesky import Cholesky
+from jmgtlab.fem.integration import CellRule
+from jmgtlab.fem.loads import forcing_loads, source_loads
+from jmgtlab.fem.matrices import Assembler, Matrix
+from jmgtlab.fem.problem import Problem
+from jmgtlab.stepping.near_solver import Forecast, NearSolver, Operator
+from jmgtlab.stepping.stepper import Stepper
+
+_MAX_FIXED_POINT_ROUNDS = 50
+
+
+@dataclass(frozen=True)
+class _Matrices:
+    M: Matrix
+    A: Matrix
+    C: Matrix
+    # The absorbing layer adds 2σ to C and σ² to A.
+    layer: tuple[Matrix, Matrix] | None
+
+
+def _assemble(problem: Problem, assembler: Assembler, penalties: np.ndarray) -> _Matrices:
+    space, layer = problem.space, None
+    if space.layer_damping is not None:
+        rule = CellRule(space.domain, space.element, 2 * space.element.degree + 2)
+        sigma = np.maximum(rule.values(space.layer_damping), 0)
+        weights = rule.weights * space.compressibility[: space.domain.owned, None]
+        layer = assembler.weighted_mass(rule, 2 * sigma * weights), assembler.weighted_mass(rule, sigma**2 * weights)
+    return _Matrices(assembler.mass(), assembler.stiffness(space.inverse_density, penalties), assembler.absorption(), layer)
+
+
+class Newmark(Stepper):
+    def __init__(self, problem: Problem, dt: float, penalty: float | str, implicit: bool) -> None:
+        self.problem, self.dt, self.step = problem, dt, 0
+        self._implicit = implicit
+        space, numerics = problem.space, problem.case.numerics
+        self.index = np.arange(space.shape[0] * space.shape[1]).reshape(space.shape)
+        self._beta, self._gamma = numerics.newmark_beta, numerics.newmark_gamma
+        self._delta, self._eta = numerics.newmark_delta, numerics.newmark_eta
+        # ü = D + ζ z̈ and u̇ = C + λ z̈, in the paper's letters.
+        self._zeta = self._beta * dt / (self._delta * dt + problem.tau * self._eta)
+        self._lambda = dt * self._eta * self._zeta
+
+        key = (penalty, numerics.face_size)
+        assembler, penalties = space.kept("assembler", None, lambda: Assembler(space)), space.penalties(*key)
+        self._matrices = space.kept("matrices", key, lambda: _assemble(problem, assembler, penalties))
+        self._B = None
+        if problem.uniform_viscous_time is None:
+            kappa = space.inverse_density * problem.viscous_time
+            self._B = space.kept("B", (key, problem.viscous_times), lambda: assembler.stiffness(kappa, penalties))
+
+        varying_k = any(isinstance(material.k, str) for material in problem.materials)
+        self._rule = CellRule(space.domain, space.element, 3 * numerics.q + 2 * varying_k)
+        mass_weights = self._rule.weights * space.compressibility[: space.domain.owned, None]
+        self._k_weights = problem.k_at(self._rule.points) * mass_weights
+
+        self._forcing = forcing_loads(problem, dt)
+        slope = np.array([-dt / 2, dt / 2]), np.array([-1 / dt, 1 / dt])
+        self._sources = source_loads(problem, dt, (np.zeros(1), np.ones(1)), slope)
+        self._start(mass_weights)
+
+        # The initial data's share of the nonlinearity is constant, so it is factored too.
+        self._frozen = self._near_weights(self.u, self.u_t)
+        frozen = bool(problem.ranks.max(self._frozen.any()))
+        factor_key = (key, dt, self._beta, self._gamma, tuple(self._lambda * np.array(problem.viscous_times)))
+        self._factor = space.kept(
+            "factor", object() if frozen else factor_key, lambda: self._factorise(assembler, frozen)
+        )
+        self._solver = NearSolver(self._factor, space, numerics.tolerance)
+        self._forecast = Forecast(space, order=0 if problem.is_linear else 8)
+        self._forecast.add(0, self.z_tt)
+        self._measure()
+
+    def _start(self, mass_weights: np.ndarray) -> None:
+        """Interpolate the initial data, and take z̈ from the discrete equation."""
+        problem, values, basis = self.problem, self._rule.values, self._rule.basis
+        self.u, self.u_t, self.u_tt = (data.copy() for data in problem.initial_data)
+        self.z_tau, self.z_t = self.u + problem.tau * self.u_t, self.u_t + problem.tau * self.u_tt
+        load = self._linear_load(self.z_tau, self.z_t, self.u_t) - (self._k_weights * values(self.u_t) ** 2) @ basis
+        ku_weights = self._k_weights * values(self.u)
+        inverse = problem.space.mass_inverse(np.arange(len(load)))
+        if problem.tau > 0:
+            self.z_tt = inverse(load - (ku_weights * values(self.u_tt)) @ basis)
+            return
+        self.z_tt = inverse(load)
+        if len(cells := np.flatnonzero(ku_weights.any(axis=1))):
+            blocks = (basis.T * (mass_weights + ku_weights)[cells, None]) @ basis
+            self.z_tt[cells] = np.linalg.solve(blocks, load[cells, :, None])[..., 0]
+        self.u_tt = self.z_tt.copy()
+
+    def _factorise(self, assembler: Assembler, frozen: bool) -> Cholesky:
+        matrices, stiff, damp = self._matrices, self._beta * self.dt**2, self._gamma * self.dt
+        viscous = self._lambda * (self.problem.uniform_viscous_time or 0.0)
+        terms = [(stiff + viscous, matrices.A), (1.0, matrices.M), (damp, matrices.C)]
+        if self._B is not None:
+            terms.append((self._lambda, self._B))
+        if matrices.layer is not None:
+            terms += zip((damp, stiff), matrices.layer, strict=True)
+        if frozen:
+            terms.append((1.0, assembler.weighted_mass(self._rule, self._frozen)))
+        return Cholesky(terms, self.problem.space)
+
+    def _linear_load(self, z: np.ndarray, z_t: np.ndarray, u_t: np.ndarray) -> np.ndarray:
+        """F − A z − B u̇ − C ż."""
+        matrices = self._matrices
+        if self._B is None:
+            load = -(matrices.A @ (z + self.problem.uniform_viscous_time * u_t))
+        else:
+            load = -(matrices.A @ z) - self._B @ u_t
+        load -= matrices.C @ z_t
+        if matrices.layer is not None:
+            load -= matrices.layer[0] @ z_t + matrices.layer[1] @ z
+        for part in self._forcing:
+            load[part.cells] += part.at(self.step)
+        for part, source in zip(self._sources, self.problem.case.sources, strict=True):
+            # At t = 0 half of a pressure's central difference lies before the start.
+            load[part.cells] += part.at(self.step) * (2 if self.step == 0 and source.normal_gradient is None else 1)
+        return load
+
+    def _near_weights(self, u: np.ndarray, u_t: np.ndarray) -> np.ndarray:
+        return self._k_weights * self._rule.values(self._zeta * u + self._lambda * u_t)
+
+    def _nonlinear_system(
+        self, load: np.ndarray, u: np.ndarray, u_t: np.ndarray, D: np.ndarray, C: np.ndarray
+    ) -> tuple[np.ndarray, Operator]:
+        """The load less k (u D + u̇ C), and the part of the matrix that is not factored."""
+        values, basis = self._rule.values, self._rule.basis
+        weights = self._near_weights(u, u_t) - self._frozen
+        known = (self._k_weights * (values(u) * values(D) + values(u_t) * values(C))) @ basis
+        return load - known, lambda x: (weights * values(x)) @ basis
+
+    def advance(self) -> None:
+        dt, tau = self.dt, self.problem.tau
+        z = self.z_tau + dt * self.z_t + dt**2 * (0.5 - self._beta) * self.z_tt
+        z_t = self.z_t + dt * (1 - self._gamma) * self.z_tt
+        u = self.u + dt * self.u_t + dt**2 * (0.5 - self._delta) * self.u_tt
+        u_t = self.u_t + dt * (1 - self._eta) * self.u_tt
+        D = (z - u - tau * u_t) / (dt * (self._delta * dt + tau * self._eta))
+        C = u_t + dt * self._eta * D
+
+        self.step += 1
+        load = self._linear_load(z, z_t, C)
+        self.z_tt = self._factor.solve(load) if self.problem.is_linear else self._solve(load, u, D, C)
+
+        self.u_tt = D + self._zeta * self.z_tt
+        self.z_tau = z + dt**2 * self._beta * self.z_tt
+        self.z_t = z_t + dt * self._gamma * self.z_tt
+        self.u = u + dt**2 * self._delta * self.u_tt
+        self.u_t = u_t + dt * self._eta * self.u_tt
+        self._measure()
+
+    def _solve(self, load: np.ndarray, u_predicted: np.ndarray, D: np.ndarray, C: np.ndarray) -> np.ndarray:
+        def system(z_tt: np.ndarray) -> tuple[np.ndarray, Operator]:
+            if not self._implicit:
+                return self._nonlinear_system(load, self.u, self.u_t, D, C)
+            u = u_predicted + self.dt**2 * self._delta * (D + self._zeta * z_tt)
+            return self._nonlinear_system(load, u, C + self._lambda * z_tt, D, C)
+
+        guess = self._forecast.guess(self.step)
+        equation = system(guess)
+        z_tt, image = self._solver.start(*equation, guess)
+        if self._implicit:
+            rounds = (self._solver.refine(*system(z_tt), z_tt, image) for _ in range(_MAX_FIXED_POINT_ROUNDS))
+            if all(rounds):
+                raise BlowUpError("the implicit nonlinearity did not converge, as happens when 1 + k u nears zero")
+        else:
+            self._solver.refine(*equation, z_tt, image)
+        self._forecast.add(self.step, z_tt)
+        return z_tt
+
+    def _measure(self) -> None:
+        self.raw_u = self.u.ravel()
+        kinetic, potential = self._matrices.M @ self.z_t, self._matrices.A @ self.z_tau
+        self.energy = float(np.vdot(self.z_t, kinetic) + np.vdot(self.z_tau, potential)) / 2
+        ku = self.problem.nodal_k * self.u
+        self.ku_range = float(ku.min(initial=0)), float(ku.max(initial=0))
+
+    def field(self, name: str) -> np.ndarray:
+        return getattr(self, name)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        state = {name: getattr(self, name) for name in ("u", "u_t", "u_tt", "z_tau", "z_t", "z_tt")}
+        return state | {"history": self._forecast.history, "gram": self._forecast.gram}
