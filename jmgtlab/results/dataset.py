@@ -1,0 +1,62 @@
+"""Putting a run's dataset together."""
+
+import platform
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.fem.problem import Problem
+from jmgtlab.results.layout import AXES, FIELD, variable
+from jmgtlab.results.recorder import Recorded
+from jmgtlab.version import FORMAT_VERSION, __version__
+
+
+@cache
+def _versions() -> str:
+    libraries = [f"{name} {import_module(name).__version__}" for name in ("dolfinx", "petsc4py", "numba", "numpy")]
+    return ", ".join([f"jmgtlab {__version__}", *libraries, f"Python {platform.python_version()}"])
+
+
+def provenance(case: Case) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "case": case.to_toml(), "versions": _versions()}
+
+
+class DatasetBuilder:
+    """Works on rank 0, which holds the whole mesh."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @cached_property
+    def _attrs(self) -> dict[str, Any]:
+        domain = self._problem.domain
+        return provenance(self._problem.case) | {"axisymmetric": int(domain.axisymmetric), "h_max": domain.h_max}
+
+    @cached_property
+    def _mesh(self) -> Recorded:
+        problem, whole = self._problem, self._problem.domain.whole
+        assert whole is not None
+        nodes, region = problem.space.element.nodes @ whole.vertices, problem.labels.region
+        return {
+            **{axis: (FIELD, nodes[..., index].copy()) for index, axis in enumerate(AXES[: whole.dimension])},
+            "region": (("cell",), region),
+            "sound_speed": (("cell",), np.array([material.c for material in problem.materials])[region]),
+            "density": (("cell",), np.array([material.rho for material in problem.materials])[region]),
+        }
+
+    def build(self, recorded: Recorded, attrs: dict[str, Any]) -> xr.Dataset:
+        domain, probes = self._problem.domain, self._problem.case.record.probes
+        labels = dict(self._mesh)
+        if "probe_u" in recorded:
+            labels["probe"] = (("probe",), np.arange(len(probes)))
+            labels |= {f"probe_{x}": (("probe",), values) for x, values in zip(AXES, np.transpose(probes), strict=False)}
+        if "harmonics" in recorded:
+            labels["harmonic"] = (("harmonic",), np.arange(1, 1 + len(recorded["harmonics"][1])))
+        measure = domain.dimension + domain.axisymmetric
+        variables = {name: variable(name, *entry, measure) for name, entry in (recorded | labels).items()}
+        coordinates = [name for name in labels if name not in ("region", "sound_speed", "density")]
+        return xr.Dataset(variables, attrs=self._attrs | attrs).set_coords(coordinates)

@@ -1,0 +1,48 @@
+"""The dataset's variables: their units and long names."""
+
+from typing import Any
+
+import xarray as xr
+
+FIELD = ("cell", "node")
+AXES = ("x", "y", "z")
+
+# "{m}" stands for the root of the domain's measure in metres, which every L² norm carries.
+_ERROR_NORMS = {
+    "u": ("Pa {m}/s (mixed)", "energy semi-norm of the error in u"),
+    "z": ("Pa {m}/s (mixed)", "energy semi-norm of the error in z"),
+    "l2": ("Pa {m}", "L2 norm of the error in u"),
+    "sip": ("Pa {m}/m", "interior penalty semi-norm of the error in u"),
+    "full": ("Pa {m}/s (mixed)", "full norm of Theorem 1 of the error in u"),
+}
+_DESCRIPTIONS = {
+    "time": ("s", "time"),
+    "step_time": ("s", "time"),
+    "harmonic": ("1", "multiple of the source frequency"),
+    "probe": ("1", "probe number"),
+    **{axis: ("m", axis) for axis in AXES},
+    **{f"probe_{axis}": ("m", f"{axis} of the probe") for axis in AXES},
+    "u": ("Pa", "acoustic pressure"),
+    "u_t": ("Pa/s", "rate of change of pressure"),
+    "z_tau": ("Pa", "u + tau u_t"),
+    "u_max": ("Pa", "highest pressure"),
+    "u_min": ("Pa", "lowest pressure"),
+    "exposure": ("Pa^2 s", "time integral of the squared pressure"),
+    "harmonics": ("Pa", "pressure amplitude"),
+    "probe_u": ("Pa", "pressure at the probe"),
+    "energy": ("Pa {m2}/s^2", "wave energy of z"),
+    "max_ku": ("1", "largest |k u|"),
+    "region": ("1", "0 for the medium, else the region counted from 1"),
+    "sound_speed": ("m/s", "speed of sound"),
+    "density": ("kg/m^3", "density"),
+    "difference": ("Pa {m}", "largest L2 distance from the Westervelt run"),
+    "difference_sip": ("Pa {m} s^0.5/m", "time integral of the sip distance from the Westervelt run"),
+    **{f"error_{n}": (unit, f"{text}, against the interpolant") for n, (unit, text) in _ERROR_NORMS.items()},
+    **{f"error_{n}_exact": (unit, f"{text}, against the exact solution") for n, (unit, text) in _ERROR_NORMS.items()},
+}
+
+
+def variable(name: str, dims: tuple[str, ...], values: Any, measure_dimension: int = 3) -> xr.Variable:
+    units, long_name = _DESCRIPTIONS[name]
+    units = units.format(m=f"m^{measure_dimension / 2:g}", m2=f"m^{measure_dimension}")
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name})

@@ -1,0 +1,62 @@
+"""Fields at users' points, and on regular grids."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.consistency import UNIT_REMINDER
+from jmgtlab.case.units import to_si
+from jmgtlab.errors import ResultError
+from jmgtlab.machine import memory_limit
+from jmgtlab.results.layout import AXES, variable
+from jmgtlab.results.stored_mesh import StoredMesh
+
+
+def _read_points(points: Any, mesh: StoredMesh) -> np.ndarray:
+    try:
+        try:
+            array = np.asarray(points, dtype=float)
+        except ValueError:
+            array = np.vectorize(lambda value: to_si(value, "m"), otypes=[float])(np.asarray(points, dtype=object))
+    except (ValueError, TypeError) as error:
+        raise ResultError(f"points: {error}") from None
+    array = array.reshape(-1, 1) if mesh.dimension == 1 and array.ndim < 2 else np.atleast_2d(array)
+    if array.ndim != 2 or array.shape[1] not in (mesh.dimension, mesh.dimension + mesh.axisymmetric) or not len(array):
+        raise ResultError(f"points: give a list of points with {mesh.dimension} coordinate(s) each.")
+    if not np.isfinite(array).all():
+        raise ResultError("points: some coordinates are not finite. Remove those points.")
+    return array
+
+
+def sample_points(mesh: StoredMesh, field: xr.DataArray, points: Any) -> xr.DataArray:
+    array = _read_points(points, mesh)
+    sampler = mesh.sampler(array)
+    if not sampler[1].any():
+        raise ResultError(f"points: all lie outside the domain. {UNIT_REMINDER}")
+    coordinates = {axis: variable(axis, ("point",), values) for axis, values in zip(AXES, array.T, strict=False)}
+    return mesh.sample(field, sampler).assign_coords(coordinates)
+
+
+def sample_grid(mesh: StoredMesh, fields: xr.Dataset, spacing: Any) -> xr.Dataset:
+    try:
+        step = to_si(spacing, "m")
+    except ValueError as error:
+        raise ResultError(f"spacing: {error}") from None
+    if not 0 < step <= np.ptp(mesh.bounds, axis=0).min():
+        raise ResultError(f"spacing: must be positive and smaller than the domain. {UNIT_REMINDER}")
+    # Multiples of the spacing, so that the beam's axis is a grid line and all runs share their points.
+    first, last = np.ceil(mesh.bounds[0] / step - 1e-6), np.floor(mesh.bounds[1] / step + 1e-6)
+    layers = sum(field.size / (field.sizes["cell"] * field.sizes["node"]) for field in fields.values() if not field.chunks)
+    needed = 8 * np.prod(last - first + 1) * (2 * layers + 4 * mesh.element.size + 100)
+    if needed > memory_limit():
+        raise ResultError(f"spacing: this grid needs about {needed / 1e9:.3g} GB. Widen it, or select fewer times.")
+    lines = {axis: np.arange(a, b + 1) * step for axis, a, b in zip(AXES, first, last, strict=False)}
+    sampler = mesh.sampler(np.stack(np.meshgrid(*lines.values(), indexing="ij"), -1).reshape(-1, mesh.dimension))
+    shape = {axis: len(line) for axis, line in lines.items()}
+    gridded = {}
+    for name, field in fields.items():
+        sampled = mesh.sample(field, sampler)
+        values = sampled.data.reshape(*sampled.shape[:-1], *shape.values())
+        gridded[name] = xr.DataArray(values, sampled.coords, (*sampled.dims[:-1], *shape), attrs=field.attrs)
+    return xr.Dataset(gridded, {axis: variable(axis, (axis,), line) for axis, line in lines.items()})

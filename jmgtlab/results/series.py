@@ -1,0 +1,47 @@
+"""Recorders of a few numbers at every step."""
+
+import numpy as np
+
+from jmgtlab.fem.problem import Problem
+from jmgtlab.results.recorder import Recorded, Recorder
+from jmgtlab.stepping.stepper import Stepper
+
+
+class Diagnostics(Recorder):
+    def __init__(self, problem: Problem, steps: int) -> None:
+        self._ranks = problem.ranks
+        self._energy, self._max_ku = np.zeros(steps + 1), np.zeros(steps + 1)
+
+    def record(self, stepper: Stepper) -> None:
+        self._energy[stepper.step] = stepper.energy
+        self._max_ku[stepper.step] = max(map(abs, stepper.ku_range))
+
+    def result(self, steps_recorded: int) -> Recorded:
+        return {
+            "energy": (("step_time",), self._ranks.sum(self._energy[:steps_recorded])),
+            "max_ku": (("step_time",), self._ranks.max(self._max_ku[:steps_recorded])),
+        }
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"energy": self._energy, "max_ku": self._max_ku}
+
+
+class Probes(Recorder):
+    def __init__(self, problem: Problem, stepper: Stepper, steps: int) -> None:
+        self._ranks = problem.ranks
+        labels, domain = problem.labels, problem.domain
+        local = np.full(domain.total, -1)
+        local[domain.cell_ids[: domain.owned]] = np.arange(domain.owned)
+        self._mine = np.flatnonzero(local[labels.probe_cells] >= 0)
+        self._index = stepper.index[local[labels.probe_cells[self._mine]]]
+        self._basis = problem.space.element.basis(labels.probe_coordinates)[self._mine]
+        self._values = np.zeros((steps + 1, len(labels.probe_cells)))
+
+    def record(self, stepper: Stepper) -> None:
+        self._values[stepper.step, self._mine] = np.vecdot(self._basis, stepper.raw_u.take(self._index))
+
+    def result(self, steps_recorded: int) -> Recorded:
+        return {"probe_u": (("step_time", "probe"), self._ranks.sum(self._values[:steps_recorded]))}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"probe_u": self._values}

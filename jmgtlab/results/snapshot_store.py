@@ -1,0 +1,70 @@
+"""Where finished snapshots wait for the dataset: in memory, or one file each."""
+
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.files import atomic, cache_folder
+
+
+class SnapshotStore:
+    """Each snapshot is an array (field, cell, node). A streaming store keeps none in memory."""
+
+    def __init__(self, count: int, shape: tuple[int, ...], streaming: bool, folder: Path | None) -> None:
+        self.count = 0
+        self._shape, self._on_disk = shape, 0
+        self._memory = None if streaming else np.empty((shape[0], count, *shape[1:]))
+        if streaming and folder is None:
+            folder = Path(tempfile.mkdtemp(dir=cache_folder("snapshots")))
+            # The lazy arrays refer to this store, so the files last exactly as long as they do.
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self._folder = folder
+
+    def append(self, snapshot: np.ndarray) -> None:
+        if self._memory is None:
+            self._write(self.count, snapshot)
+        else:
+            self._memory[:, self.count] = snapshot
+        self.count += 1
+
+    def flush(self) -> None:
+        """Put every snapshot on disk, for a checkpoint."""
+        for position in range(self._on_disk, self.count):
+            assert self._memory is not None
+            self._write(position, self._memory[:, position])
+
+    def reopen(self, count: int) -> None:
+        """Take up the snapshots that a checkpoint left on disk."""
+        self.count = self._on_disk = count
+        if self._memory is not None:
+            for position in range(count):
+                self._memory[:, position] = np.load(self._path(position))
+
+    def stacked(self, field: int) -> Any:
+        """(time, cell, node), lazily if the store streams."""
+        if self._memory is not None:
+            return self._memory[field, : self.count]
+        if self.count == 0:
+            return np.empty((0, *self._shape[1:]))
+        import dask
+        import dask.array
+
+        reads = [dask.delayed(self._read, pure=False)(position, field) for position in range(self.count)]
+        return dask.array.stack([dask.array.from_delayed(read, self._shape[1:], float) for read in reads])
+
+    def _path(self, position: int) -> Path:
+        assert self._folder is not None
+        return self._folder / f"snapshot-{position}.npy"
+
+    def _write(self, position: int, snapshot: np.ndarray) -> None:
+        self._path(position).parent.mkdir(parents=True, exist_ok=True)
+        with atomic(self._path(position)) as draft:
+            np.save(draft, snapshot)
+        self._on_disk = position + 1
+
+    def _read(self, position: int, field: int) -> np.ndarray:
+        return np.array(np.load(self._path(position), mmap_mode="r")[field])

@@ -1,0 +1,87 @@
+"""Snapshots at exactly the times asked for, whatever the step."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from jmgtlab.case import derived
+from jmgtlab.fem.problem import Problem
+from jmgtlab.results.layout import FIELD
+from jmgtlab.results.recorder import Recorded, Recorder
+from jmgtlab.results.snapshot_store import SnapshotStore
+from jmgtlab.stepping.stepper import Stepper
+
+# Interpolating through six steps is far more accurate than either scheme.
+_STENCIL = 6
+
+
+def _stencil(position: float, steps: int) -> tuple[int, np.ndarray]:
+    """The first step, and the Lagrange weights, that give the field `position` steps in."""
+    if abs(position - round(position)) < 1e-6:
+        return round(position), np.ones(1)
+    width = min(_STENCIL, steps + 1)
+    first = int(np.clip(int(position) - width // 2 + 1, 0, steps + 1 - width))
+    nodes = np.arange(first, first + width)
+    return first, np.array([np.prod([(position - b) / (a - b) for b in nodes if b != a]) for a in nodes])
+
+
+class Snapshots(Recorder):
+    def __init__(self, problem: Problem, dt: float, steps: int, streaming: bool, folder: Path | None) -> None:
+        self._domain, self.names = problem.domain, problem.case.record.snapshot_fields
+        self.times = derived.snapshot_times(problem.case)
+        self._stencils = [_stencil(time / dt, steps) for time in self.times]
+        first = np.array([first for first, _ in self._stencils], dtype=int)
+        last = first + np.array([len(weights) - 1 for _, weights in self._stencils], dtype=int)
+        # Snapshots open and finish in order, so a ring of sums holds those under way.
+        self._opens, self._closes = np.minimum.accumulate(first[::-1])[::-1], np.maximum.accumulate(last)
+        under_way = np.searchsorted(self._opens, self._closes, side="right") - np.arange(len(first))
+        self._sums = np.zeros((under_way.max(initial=0), len(self.names), *problem.space.shape))
+        self._finished = np.zeros((), dtype=int)
+        shape = (len(self.names), self._domain.total, problem.space.element.size)
+        self.store = SnapshotStore(len(self.times), shape, streaming, folder) if problem.ranks.is_root else None
+        self.on_snapshot: Callable[[float, np.ndarray], None] | None = None
+
+    @property
+    def finished(self) -> int:
+        return int(self._finished)
+
+    def record(self, stepper: Stepper) -> None:
+        position, fields = self.finished, None
+        while position < len(self.times) and self._opens[position] <= stepper.step:
+            first, weights = self._stencils[position]
+            total = self._sums[position % len(self._sums)]
+            if first <= stepper.step < first + len(weights):
+                fields = self._fields(stepper) if fields is None else fields
+                total += weights[stepper.step - first] * fields
+            if self._closes[position] == stepper.step:
+                self._finish(total)
+                total[:] = 0
+            position += 1
+
+    def keep_last_state(self, stepper: Stepper) -> None:
+        """End an interrupted run's snapshots with its present state, under its true time."""
+        position = self.finished
+        if position < len(self.times) and (position == 0 or stepper.time > self.times[position - 1] + stepper.dt / 2):
+            self.times[position], self.on_snapshot = stepper.time, None
+            self._finish(self._fields(stepper))
+
+    def _fields(self, stepper: Stepper) -> np.ndarray:
+        return np.array([stepper.field(name) for name in self.names])
+
+    def _finish(self, snapshot: np.ndarray) -> None:
+        whole = self._domain.gather(snapshot.transpose(1, 0, 2))
+        self._finished += 1
+        if self.store is not None and whole is not None:
+            self.store.append(whole.transpose(1, 0, 2))
+            if self.on_snapshot is not None:
+                self.on_snapshot(self.times[self.finished - 1], whole.transpose(1, 0, 2))
+
+    def result(self, steps_recorded: int) -> Recorded:
+        if self.store is None:
+            return {}
+        fields = {name: (("time", *FIELD), self.store.stacked(position)) for position, name in enumerate(self.names)}
+        return {**fields, "time": (("time",), self.times[: self.finished])}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"sums": self._sums, "finished": self._finished}

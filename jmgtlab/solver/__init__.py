@@ -1,0 +1,1 @@
+"""From a case to its dataset: choosing the scheme, stepping, watching and checkpointing."""

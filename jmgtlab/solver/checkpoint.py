@@ -1,0 +1,105 @@
+"""A run's state on disk, in OUTPUT.checkpoint/, so that it can go on after a kill."""
+
+import json
+import shutil
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from jmgtlab.case.derived import fingerprint
+from jmgtlab.errors import JmgtlabWarning
+from jmgtlab.fem.problem import Problem
+from jmgtlab.files import atomic
+from jmgtlab.solver.run import Run
+
+
+class Checkpoint:
+    """Each case, code version and number of ranks has its own folder, so none resumes or spoils another's."""
+
+    def __init__(self, output: Path, problem: Problem) -> None:
+        self._ranks, self._cell_ids = problem.ranks, problem.domain.cell_ids
+        name = self._ranks.agreed(lambda: f"{fingerprint(problem.case)}-{self._ranks.size}")
+        self.folder = output.with_name(f"{output.name}.checkpoint") / name
+        self._manifest = self.folder / "manifest.json"
+        self._saved: dict[str, Any] = self._ranks.agreed(self._read_manifest)
+
+    def _read_manifest(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError):
+            return json.loads(self._manifest.read_text())
+        if any(self.folder.parent.glob("*/manifest.json")):
+            _warn(f"{self.folder.parent} is of another case, version or number of ranks, so this run starts afresh.")
+        return {}
+
+    @property
+    def softening(self) -> float:
+        """What the saved run's step was planned for."""
+        return self._saved.get("softening", 0.0)
+
+    def _state(self, steps_recorded: int) -> Path:
+        return self.folder / f"state-{steps_recorded}-{self._ranks.rank}.npz"
+
+    def save(self, run: Run, softening: float) -> None:
+        """The manifest is written last, so a kill at any moment leaves this checkpoint or the one before."""
+        manifest = {
+            "steps": run.plan.steps,
+            "steps_recorded": run.steps_recorded,
+            "stepping_seconds": run.stepping_seconds,
+            "softening": softening,
+            "warnings": run.watch.warnings,
+        }
+        failure = None
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with atomic(self._state(run.steps_recorded)) as draft:
+                np.savez(draft, cell_ids=self._cell_ids, allow_pickle=False, **run.arrays())
+            if run.snapshots.store is not None:
+                run.snapshots.store.flush()
+        except OSError as error:
+            failure = error.strerror
+        if failure := next(filter(None, self._ranks.comm.allgather(failure)), None):
+            _warn(f"Cannot write a checkpoint to {self.folder.parent}: {failure}. The run goes on without it.")
+        elif self._ranks.is_root:
+            with atomic(self._manifest) as draft:
+                draft.write_text(json.dumps(manifest))
+            for state in self.folder.glob("state-*.npz"):
+                if not state.name.startswith(f"state-{run.steps_recorded}-"):
+                    state.unlink()
+        self._ranks.comm.Barrier()
+
+    def resume(self, run: Run) -> None:
+        saved, arrays = self._saved, run.arrays()
+        if saved.get("steps") != run.plan.steps:
+            return
+        try:
+            with np.load(self._state(saved["steps_recorded"])) as file:
+                state = dict(file)
+            usable = np.array_equal(state["cell_ids"], self._cell_ids)
+            usable &= all(state[name].shape == array.shape for name, array in arrays.items())
+            if usable and run.snapshots.store is not None:
+                run.snapshots.store.reopen(next(int(n) for name, n in state.items() if name.endswith(".finished")))
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            usable = False
+        if self._ranks.max(not usable):
+            if run.snapshots.store is not None:
+                run.snapshots.store.reopen(0)
+            _warn(f"The checkpoint in {self.folder.parent} is damaged, so this run starts afresh.")
+            return
+        for name, array in arrays.items():
+            array[...] = state[name]
+        run.steps_recorded, run.stepping_seconds = saved["steps_recorded"], saved["stepping_seconds"]
+        run.stepper.step = run.steps_recorded - 1
+        run.watch.warnings |= saved["warnings"]
+
+    def discard(self) -> None:
+        if self._ranks.is_root:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            with suppress(OSError):
+                self.folder.parent.rmdir()
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, JmgtlabWarning, stacklevel=3)

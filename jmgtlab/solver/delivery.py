@@ -1,0 +1,43 @@
+"""Handing a finished or stopped run to its user, without losing it or an earlier one."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import xarray as xr
+
+from jmgtlab.errors import ResultError
+from jmgtlab.fem.parallel import WORLD
+from jmgtlab.files import cache_folder
+from jmgtlab.results import storage
+
+
+def _holds_more_than_a_part(path: Path) -> bool:
+    with suppress(OSError, ValueError), xr.open_dataset(path, engine="netcdf4") as existing:
+        return existing.attrs.get("complete") != 0
+    return path.exists()
+
+
+def write(dataset: xr.Dataset | None, target: Path) -> Path:
+    """Returns the file written. An incomplete run never replaces a complete one."""
+    assert dataset is not None
+    if not dataset.attrs["complete"] and _holds_more_than_a_part(target):
+        target = target.with_suffix(f".incomplete{target.suffix}")
+    try:
+        storage.save(dataset, target)
+    except ResultError as error:
+        rescued = cache_folder("rescued") / target.name
+        with suppress(ResultError):
+            storage.save(dataset, rescued)
+            error.args = (f"{error} The result was saved to {rescued} instead.",)
+        raise
+    return target
+
+
+def share(dataset: xr.Dataset | None) -> xr.Dataset:
+    """Rank 0's dataset, on every rank."""
+    if WORLD.size > 1:
+        copy = WORLD.comm.bcast(dataset)
+        # Rank 0 keeps its own, which owns any streamed files.
+        dataset = dataset if WORLD.is_root else copy
+    assert dataset is not None
+    return dataset

@@ -1,0 +1,115 @@
+"""Taking a run from its start, or its checkpoint, to its end."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numba
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.errors import BlowUpError, Interrupted, ResolutionWarning
+from jmgtlab.fem.parallel import WORLD
+from jmgtlab.fem.problem import Problem
+from jmgtlab.files import PathLike, check_writable
+from jmgtlab.results import storage
+from jmgtlab.solver import delivery, estimate
+from jmgtlab.solver.checkpoint import Checkpoint
+from jmgtlab.solver.plan import make_plan, size_of
+from jmgtlab.solver.process import Progress, deferred_signals, progress_reporter, solver_threads
+from jmgtlab.solver.run import Run
+from jmgtlab.solver.watch import StepOutgrown
+from jmgtlab.solver.wave import expected_wave
+from jmgtlab.stepping.explicit.batches import thread_count
+
+
+@contextmanager
+def prepared(case: Case) -> Iterator[Problem]:
+    """The case on its mesh, once it is known to fit, with this process set up to step it."""
+    scheme = case.numerics.scheme
+    with solver_threads():
+        if case.geometry.shape != "file":
+            WORLD.on_root(lambda: estimate.check_memory(case, estimate.size_of(case), scheme, WORLD.size))
+        problem = Problem(case)
+        WORLD.on_root(lambda: estimate.check_memory(case, size_of(problem), scheme, WORLD.size))
+        allowed = numba.get_num_threads()
+        numba.set_num_threads(thread_count(problem.space))
+        try:
+            yield problem
+        finally:
+            numba.set_num_threads(allowed)
+
+
+def drive(
+    case: Case,
+    output: PathLike | None,
+    progress: Progress,
+    on_snapshot: Callable[[xr.Dataset], object] | None,
+    checkpoint_every: float,
+) -> xr.Dataset:
+    started = time.perf_counter()
+    with WORLD.all_or_none():
+        target = None if output is None else WORLD.agreed(lambda: check_writable(output))
+        with prepared(case) as problem:
+            wave = expected_wave(problem)
+            checkpoint = None if target is None else Checkpoint(target, problem)
+            softening = checkpoint.softening if checkpoint else 0.0
+            while True:
+                run = Run(problem, make_plan(problem, wave, softening), wave, checkpoint and checkpoint.folder)
+                if checkpoint:
+                    checkpoint.resume(run)
+                if on_snapshot:
+                    run.send_snapshots_to(on_snapshot)
+                attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
+                try:
+                    stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every)
+                    break
+                except StepOutgrown as outgrown:
+                    softening = outgrown.softening
+            dataset = run.dataset(attrs | ({"stop_reason": str(stop)} if stop else {}))
+
+        if target is None:
+            dataset = delivery.share(dataset)
+        else:
+            written = WORLD.agreed(lambda: delivery.write(dataset, target))
+            if checkpoint and not isinstance(stop, Interrupted):
+                checkpoint.discard()
+            dataset = storage.open(written)
+            if stop:
+                resume = " Run it again to go on from there." if isinstance(stop, Interrupted) else ""
+                stop.args = (f"{stop} What was computed is in {written}, marked incomplete.{resume}",)
+        if stop:
+            if target is None:
+                stop.args = (f"{stop} What was computed is in this error's `partial`.",)
+            stop.partial = dataset
+            raise stop
+    return dataset
+
+
+def _step_to_end(
+    run: Run, progress: Progress, checkpoint: Checkpoint | None, softening: float, checkpoint_every: float
+) -> BlowUpError | Interrupted | None:
+    """Returns what stopped the run early, if anything did."""
+    told = 0
+    due = time.monotonic() + checkpoint_every
+    progress = progress if WORLD.is_root else False
+    with deferred_signals() as signals, progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report:
+        while not run.finished:
+            try:
+                interrupted, saving = run.take_step(bool(signals), time.monotonic() >= due)
+            except BlowUpError as error:
+                return error
+            if len(run.watch.warnings) > told and WORLD.is_root:
+                for message in list(run.watch.warnings.values())[told:]:
+                    warnings.warn(message, ResolutionWarning, stacklevel=4)
+                told = len(run.watch.warnings)
+            report(run.stepper.step)
+            if checkpoint and (saving or interrupted) and not run.finished:
+                checkpoint.save(run, softening)
+                due = time.monotonic() + checkpoint_every
+            if interrupted:
+                run.snapshots.keep_last_state(run.stepper)
+                return Interrupted(f"Interrupted at step {run.stepper.step} of {run.plan.steps}.") if not run.finished else None
+    return None

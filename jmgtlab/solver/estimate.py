@@ -1,0 +1,121 @@
+"""A run's size, memory, time and resolution, estimated from the case alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jmgtlab.case import derived
+from jmgtlab.case.geometry import BuiltShape, Transducer
+from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
+from jmgtlab.element import node_count
+from jmgtlab.errors import CaseError
+from jmgtlab.machine import memory_limit
+
+# Measured on gmsh's meshes: a cell's volume over h^d, and the longest edge over h.
+_CELL_VOLUME = {1: 1.0, 2: 0.42, 3: 0.2}
+_LONGEST_EDGE = {1: 1.0, 2: 1.33, 3: 2.1}
+_LIBRARY_BYTES = 3e8
+# Snapshots beyond this share of the memory go to disk as they are taken.
+_SNAPSHOT_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Size:
+    dimension: int
+    cells: float
+    nodes: int
+
+    @property
+    def unknowns(self) -> float:
+        return self.cells * self.nodes
+
+
+def size_of(case: Case) -> Size:
+    """For a built shape, before it is meshed."""
+    assert isinstance(case.geometry, BuiltShape)
+    d, numerics = case.geometry.dimension, case.numerics
+    extent = np.ptp(derived.meshed_bounds(case), axis=0)
+    with np.errstate(all="ignore"):
+        if numerics.h is None:
+            cells = math.factorial(d) * np.float64(numerics.n) ** d
+        else:
+            rounded = np.pi / 4 if isinstance(case.geometry, Transducer) and d == 3 else 1.0
+            cells = rounded * np.prod(np.maximum(extent / numerics.h, 1)) / _CELL_VOLUME[d]
+        for region in (region for region in case.regions if region.h):
+            spans = [np.ptp(region.ranges.get(axis, (0, 2 * (region.radius or np.inf)))) for axis in range(d)]
+            cells += np.prod(np.minimum(spans, extent) / region.h) / _CELL_VOLUME[d]
+    return Size(d, float(cells), node_count(d, numerics.q))
+
+
+def longest_edge(case: Case) -> float:
+    assert isinstance(case.geometry, BuiltShape)
+    if case.numerics.h is None:
+        return float(np.linalg.norm(np.ptp(case.geometry.bounds, axis=0))) / (case.numerics.n or 1)
+    return _LONGEST_EDGE[case.geometry.dimension] * case.numerics.h
+
+
+def snapshot_bytes(case: Case, size: Size) -> float:
+    return 8 * size.unknowns * case.record.snapshot_count * len(case.record.snapshot_fields)
+
+
+def streams(case: Case, size: Size) -> bool:
+    return snapshot_bytes(case, size) > _SNAPSHOT_SHARE * memory_limit()
+
+
+def _factor_entries(size: Size) -> float:
+    """Of the Cholesky factor under nested dissection."""
+    blocks = {1: 2, 2: 1.15 * math.log2(size.cells + 2), 3: 3 * size.cells ** (1 / 3)}[size.dimension]
+    return size.cells * size.nodes**2 * blocks
+
+
+def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float:
+    block_row = size.nodes * (size.dimension + 2)
+    per_unknown = 8 * (40 + 4 * size.dimension + 4 * case.record.harmonics + 7 * len(case.record.snapshot_fields))
+    if case.exact is not None:
+        per_unknown += 8 * 200 * size.dimension
+    matrices = 0.0
+    if scheme == "newmark":
+        per_unknown += 8 * 40 * size.dimension
+        matrices = 60 * block_row * size.unknowns + 12 * _factor_entries(size)
+    elif case.geometry.revolved:
+        matrices = 50 * block_row * size.unknowns
+    series = 16 * steps * (3 + len(case.record.probes) + 30 * (case.exact is not None))
+    snapshots = 300 * case.record.snapshot_count + (0 if streams(case, size) else snapshot_bytes(case, size))
+    return _LIBRARY_BYTES + 700 * size.dimension * size.cells + per_unknown * size.unknowns + matrices + series + snapshots
+
+
+def check_memory(case: Case, size: Size, scheme: str, ranks: int, steps: int = 0) -> None:
+    """Refuse a run whose share on one rank does not fit."""
+    needed, limit = memory_bytes(case, size, scheme, steps) / ranks, memory_limit()
+    if needed <= limit:
+        return
+    mend = "Raise numerics.h (or lower n), lower q, or shrink the domain"
+    if steps and memory_bytes(case, size, scheme) / ranks <= limit:
+        mend = f"Its {steps:.3g} steps are too many to record: check t_end ({pretty(case.numerics.t_end, 's')}) and the step"
+    elif 300 * case.record.snapshot_count > limit / 2:
+        mend = "Lower record.snapshots"
+    elif scheme == "newmark":
+        mend += '; scheme = "explicit" needs less'
+    elif size.dimension == 3 and isinstance(case.geometry, Transducer):
+        mend += "; axisymmetric = true needs far less"
+    raise CaseError(
+        f"This case has about {size.unknowns:.3g} unknowns and needs about {needed / 1e9:.3g} GB of memory; "
+        f"{limit / 1e9:.3g} GB is available. {mend}."
+    )
+
+
+def step_seconds(case: Case, size: Size, scheme: str) -> float:
+    """One step on one core of the benchmark machine, to within a factor of about two."""
+    if scheme == "newmark":
+        return 4e-4 + 1.2e-7 * size.unknowns + 4e-9 * _factor_entries(size)
+    per_unknown = 8e-9 + (3e-9 if case.geometry.revolved else 0.3e-9 * size.dimension) * size.nodes
+    return 5e-5 + per_unknown * size.unknowns
+
+
+def explicit_step(case: Case) -> float:
+    """The explicit scheme's stable step on a mesh of ordinary quality."""
+    size, q = size_of(case), case.numerics.q
+    speed = max(material.c for material in derived.materials(case))
+    return {1: 2.2, 2: 1.0, 3: 0.33}[size.dimension] * longest_edge(case) / (speed * (q + 1) ** 2)

@@ -1,0 +1,107 @@
+"""Choosing the scheme and the step."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jmgtlab.case.numerics import STEP_KEYS, Numerics
+from jmgtlab.case.units import pretty
+from jmgtlab.errors import CaseError
+from jmgtlab.fem.problem import Problem
+from jmgtlab.solver import estimate
+from jmgtlab.solver.resolution import AIM_FOR, steps_per_period_needed
+from jmgtlab.solver.wave import Wave
+from jmgtlab.stepping.explicit.scheme import Explicit
+from jmgtlab.stepping.explicit.stability import stable_step
+from jmgtlab.stepping.newmark import Newmark
+from jmgtlab.stepping.stepper import Stepper
+
+# How far below zero k u may go at the explicit step. A run that goes further starts again at the next.
+ALLOWANCES = (0.08, 0.3, 0.6, 0.9)
+_FEWEST_STEPS = 100
+_NEWMARK_KEYS = ("nonlinearity", "newmark_beta", "newmark_gamma", "newmark_delta", "newmark_eta")
+
+
+@dataclass(frozen=True)
+class Plan:
+    scheme: str
+    steps: int
+    dt: float
+    penalty: float | str
+    implicit: bool = False
+    # For an explicit step that was chosen, not stated: the −k u up to which it is stable.
+    allowance: float = math.inf
+
+    def stepper(self, problem: Problem) -> Stepper:
+        if self.scheme == "explicit":
+            return Explicit(problem, self.dt, self.penalty)
+        return Newmark(problem, self.dt, self.penalty, self.implicit)
+
+
+def size_of(problem: Problem) -> estimate.Size:
+    return estimate.Size(problem.domain.dimension, problem.domain.total, problem.space.element.size)
+
+
+def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Plan:
+    """`softening` is a −k u that the run is known to reach."""
+    case, numerics, t_end = problem.case, problem.case.numerics, problem.case.numerics.t_end
+    stated = _stated_steps(problem)
+    steps = stated or _accurate_steps(problem, wave, "newmark")
+    implicit = (numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")) == "implicit"
+    newmark = Plan("newmark", steps, t_end / steps, numerics.penalty or "paper", implicit)
+    tuned_for_newmark = any(getattr(numerics, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS)
+    if numerics.scheme == "newmark" or (numerics.scheme == "auto" and tuned_for_newmark):
+        return newmark
+
+    softening = max(softening, problem.ranks.max(-(problem.nodal_k * problem.initial_data[0]).min(initial=0)))
+    allowance = next((level for level in ALLOWANCES if level > softening), ALLOWANCES[-1])
+    penalty = numerics.penalty or "sharp"
+    limit = stable_step(problem, penalty, allowance)
+    if stated is None:
+        steps = max(math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit"))
+        explicit = Plan("explicit", steps, t_end / steps, penalty, allowance=allowance)
+    elif t_end / stated <= limit:
+        return Plan("explicit", stated, t_end / stated, penalty)
+    elif numerics.scheme == "auto":
+        return newmark
+    else:
+        key = next(key for key in STEP_KEYS if getattr(numerics, key))
+        raise CaseError(
+            f"numerics.{key}: gives a step of {pretty(t_end / stated, 's')}, past the explicit scheme's stability "
+            f"limit on this mesh, {pretty(limit, 's')}. Take at least {math.ceil(t_end / limit)} steps, leave the "
+            'step out, or use scheme = "newmark".'
+        )
+    if numerics.scheme == "explicit":
+        return explicit
+    size = size_of(problem)
+    fits = problem.ranks.agreed(lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit())
+    return min([explicit, newmark][: 1 + fits], key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme))
+
+
+def _fastest_speed(problem: Problem) -> float:
+    return float(problem.ranks.max(problem.space.c.max(initial=0)))
+
+
+def _stated_steps(problem: Problem) -> int | None:
+    numerics, h_max = problem.case.numerics, problem.domain.h_max
+    if numerics.dt is not None:
+        return math.ceil(min(numerics.t_end / numerics.dt * (1 - 1e-12), 1e18))
+    if numerics.cfl is not None:
+        dt = numerics.cfl * h_max / _fastest_speed(problem)
+    elif numerics.dt_scale is not None:
+        dt = numerics.dt_scale * h_max ** ((numerics.q + 1) / 2)
+    else:
+        return numerics.steps
+    return max(1, round(min(numerics.t_end / dt, 1e18)))
+
+
+def _accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
+    numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
+    if wave is not None:
+        per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1) ** 2, AIM_FOR)
+        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.t_end
+    else:
+        # With no known frequency, follow whatever the mesh can carry.
+        steps = 2 * numerics.q * _fastest_speed(problem) * numerics.t_end / problem.domain.h_max
+    return max(int(np.ceil(steps)), _FEWEST_STEPS)

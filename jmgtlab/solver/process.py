@@ -1,0 +1,65 @@
+"""What a run borrows from its process: signals, threads and a progress bar."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+type Progress = bool | Callable[[int, int], object] | None
+
+
+@contextmanager
+def deferred_signals() -> Iterator[list[int]]:
+    """Collect Ctrl-C and SIGTERM, so that a run can stop between steps. A second one acts at once."""
+    received: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield received
+        return
+
+    def note(number: int, _: Any) -> None:
+        if received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    # A program that has set its own SIGTERM handler keeps it.
+    numbers = [signal.SIGINT, *[signal.SIGTERM] * (signal.getsignal(signal.SIGTERM) == signal.SIG_DFL)]
+    previous = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+_one_run_at_a_time = threading.RLock()
+
+
+@contextmanager
+def solver_threads() -> Iterator[None]:
+    """Runs share kept operators and their scratch space. BLAS threads would fight the kernels' own."""
+    with _one_run_at_a_time, _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
+@contextmanager
+def progress_reporter(progress: Progress, done: int, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """A bar that appears after a second: on a terminal or in Jupyter, unless `progress` says otherwise."""
+    if callable(progress):
+        yield lambda done: progress(done, total)
+        return
+    from tqdm.auto import tqdm
+
+    shown = ("ipykernel" in sys.modules or sys.stderr.isatty()) if progress is None else progress
+    with tqdm(total=total, initial=done, unit=unit, delay=1, disable=not shown, leave=False, dynamic_ncols=True) as bar:
+        yield lambda done: bar.update(done - bar.n)

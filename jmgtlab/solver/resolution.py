@@ -1,0 +1,53 @@
+"""Whether the mesh and the step resolve the wave.
+
+A wave's phase error builds up along its path, so each limit is on the error at the far end.
+"""
+
+import math
+
+import numpy as np
+
+from jmgtlab.case.units import pretty
+
+# Radians of phase. About the relative L² error of the waveform.
+WARN_ABOVE = 0.15
+AIM_FOR = 0.004
+
+
+def path_phase(frequency: float, speed: float, t_end: float, extent: np.ndarray) -> float:
+    """The phase that a wave turns through before the run ends or it leaves the domain."""
+    return 2 * math.pi * frequency * min(t_end, float(np.max(extent)) / speed)
+
+
+def points_per_wavelength_needed(q: int, phase: float) -> float:
+    """Counted as q λ/h_max. The error for each radian follows Ainsworth's dispersion estimate."""
+    constant = 0.5 * (math.factorial(q) / math.factorial(2 * q)) ** 2 / (2 * q + 1)
+    # The typical edge is about 3/4 of the longest.
+    kh = (WARN_ABOVE / (constant * max(phase, 2 * math.pi))) ** (1 / (2 * q)) / 0.75
+    return max(2 * math.pi * q / kh, 4.0)
+
+
+def steps_per_period_needed(scheme: str, phase: float, error: float = WARN_ABOVE) -> float:
+    phase = max(phase, 2 * math.pi)
+    omega_dt = math.sqrt(12 * error / phase) if scheme == "newmark" else (720 * error / phase) ** 0.25
+    return max(2 * math.pi / omega_dt, 10.0)
+
+
+def mesh_warning(points_per_wavelength: float, q: int, phase: float) -> str | None:
+    needed = points_per_wavelength_needed(q, phase)
+    if points_per_wavelength >= needed:
+        return None
+    return (
+        f"The field is under-resolved: {points_per_wavelength:.1f} points per wavelength, where q = {q} needs "
+        f"about {needed:.1f} over this distance. Raise q, or use a finer mesh."
+    )
+
+
+def step_warning(steps_per_period: float, frequency: float, scheme: str, phase: float) -> str | None:
+    needed = steps_per_period_needed(scheme, phase)
+    if steps_per_period >= needed:
+        return None
+    return (
+        f"The wave is under-resolved in time: {steps_per_period:.1f} steps per period, where the {scheme} scheme "
+        f"needs about {needed:.0f} over this distance. Use a step under {pretty(1 / (frequency * needed), 's', 2)}."
+    )

@@ -1,0 +1,123 @@
+"""One run: a stepper, its recorders and its watch."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.errors import BlowUpError, CaseError
+from jmgtlab.fem.problem import Problem
+from jmgtlab.results.dataset import DatasetBuilder
+from jmgtlab.results.envelopes import Extremes, Harmonics
+from jmgtlab.results.error_norms import ErrorNorms
+from jmgtlab.results.layout import FIELD
+from jmgtlab.results.recorder import Recorded, Recorder
+from jmgtlab.results.series import Diagnostics, Probes
+from jmgtlab.results.snapshots import Snapshots
+from jmgtlab.solver import estimate, resolution
+from jmgtlab.solver.plan import Plan, size_of
+from jmgtlab.solver.watch import Watch
+from jmgtlab.solver.wave import Wave
+
+
+class Run:
+    """`folder` is where snapshots go when they are streamed or checkpointed."""
+
+    def __init__(self, problem: Problem, plan: Plan, wave: Wave | None, folder: Path | None = None) -> None:
+        self.problem, self.plan, self._wave = problem, plan, wave
+        case, ranks, size = problem.case, problem.ranks, size_of(problem)
+        ranks.on_root(lambda: estimate.check_memory(case, size, plan.scheme, ranks.size, plan.steps))
+        self.watch = Watch(problem, plan, wave)
+        self._check_resolution()
+        self.stepper = stepper = plan.stepper(problem)
+        self.steps_recorded = 0
+        self.stepping_seconds = 0.0
+
+        streaming = ranks.agreed(lambda: estimate.streams(case, size))
+        self.snapshots = Snapshots(problem, plan.dt, plan.steps, streaming, folder)
+        self._recorders: list[Recorder] = [Extremes(problem, stepper, plan.steps), Diagnostics(problem, plan.steps)]
+        if case.record.probes:
+            self._recorders.append(Probes(problem, stepper, plan.steps))
+        if case.record.harmonics:
+            self._recorders.append(Harmonics(problem, stepper, plan.steps))
+        if case.exact is not None:
+            self._recorders += [ErrorNorms(problem, plan.dt, plan.steps, kind) for kind in sorted(set(case.record.errors), reverse=True)]
+        self._recorders.append(self.snapshots)
+        self._builder = DatasetBuilder(problem)
+
+    def _check_resolution(self) -> None:
+        wave, plan, case = self._wave, self.plan, self.problem.case
+        if wave is None:
+            return
+        per_period = 1 / (wave.frequency * plan.dt)
+        if per_period <= 2 * case.record.harmonics + 1 and case.record.harmonics:
+            raise CaseError(
+                f"record.harmonics: {per_period:.1f} steps per period cannot tell {case.record.harmonics} "
+                "harmonic(s) apart. Take a smaller step, or record fewer."
+            )
+        found = {
+            "mesh": resolution.mesh_warning(wave.points_per_wavelength, case.numerics.q, wave.path_phase),
+            "step": resolution.step_warning(per_period, wave.frequency, plan.scheme, wave.path_phase),
+        }
+        self.watch.warnings |= {kind: text for kind, text in found.items() if text}
+
+    @property
+    def finished(self) -> bool:
+        return self.steps_recorded > self.plan.steps
+
+    def take_step(self, *flags: bool) -> list[bool]:
+        """Check and record the next step; the first is step 0. Returns `flags` as any rank has them."""
+        started = time.perf_counter()
+        if self.steps_recorded:
+            try:
+                self.stepper.advance()
+            except BlowUpError as error:
+                raise BlowUpError(self.watch.describe(self.stepper, str(error))) from None
+            except CaseError as error:
+                # A formula has turned infinite. Other ranks may not know, so only one rank can keep the run.
+                raise (BlowUpError(str(error)) if self.problem.ranks.size == 1 else error) from None
+        shared = self.watch.check(self.stepper, *flags)
+        for recorder in self._recorders:
+            recorder.record(self.stepper)
+        self.steps_recorded += 1
+        self.stepping_seconds += time.perf_counter() - started
+        return shared
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        parts = [self.stepper.arrays(), *(recorder.arrays() for recorder in self._recorders)]
+        return {f"{position}.{name}": array for position, part in enumerate(parts) for name, array in part.items()}
+
+    def send_snapshots_to(self, receiver: Callable[[xr.Dataset], object]) -> None:
+        def send(time: float, fields: np.ndarray) -> None:
+            recorded: Recorded = {name: (FIELD, field) for name, field in zip(self.snapshots.names, fields, strict=True)}
+            receiver(self._builder.build(recorded | {"time": ((), time)}, {}).set_coords("time"))
+
+        self.snapshots.on_snapshot = send
+
+    def dataset(self, attrs: dict[str, Any]) -> xr.Dataset | None:
+        """Every rank calls this, and rank 0 gets the dataset."""
+        recorded: Recorded = {"step_time": (("step_time",), np.arange(self.steps_recorded) * self.plan.dt)}
+        for recorder in [self.snapshots, *self._recorders[:-1]]:
+            recorded |= recorder.result(self.steps_recorded)
+        if not self.problem.ranks.is_root:
+            return None
+        wave, plan = self._wave, self.plan
+        return self._builder.build(
+            recorded,
+            {
+                "complete": int(self.finished),
+                "scheme": plan.scheme,
+                "dt": plan.dt,
+                "steps": plan.steps,
+                "points_per_wavelength": wave.points_per_wavelength if wave else np.nan,
+                "steps_per_period": 1 / (wave.frequency * plan.dt) if wave else np.nan,
+                "warnings": "\n".join(self.watch.warnings.values()),
+                "ranks": self.problem.ranks.size,
+                "mesh_seconds": self.problem.mesh_seconds,
+                "stepping_seconds": self.stepping_seconds,
+                **attrs,
+            },
+        )

@@ -1,0 +1,87 @@
+"""Stopping a run that has left the model's range, and warning of a shock that the mesh cannot hold."""
+
+import math
+
+import numpy as np
+
+from jmgtlab.case.units import pretty
+from jmgtlab.errors import BlowUpError
+from jmgtlab.fem.problem import Problem
+from jmgtlab.solver.plan import Plan
+from jmgtlab.solver.wave import Wave
+from jmgtlab.stepping.stepper import Stepper
+
+DEGENERATE_BELOW = 0.1
+# A front is unresolved when jumps between cells pass this share of the field's amplitude.
+_JUMP_SHARE = 0.03
+_SHOCK_CHECKS = 30
+
+
+class StepOutgrown(Exception):
+    """k u fell below what the chosen explicit step allows for."""
+
+    def __init__(self, softening: float) -> None:
+        self.softening = softening
+
+
+class Watch:
+    def __init__(self, problem: Problem, plan: Plan, wave: Wave | None) -> None:
+        self._problem, self._plan, self._wave = problem, plan, wave
+        self._check_every = max(1, plan.steps // _SHOCK_CHECKS)
+        self._largest_ku = 0.0
+        self.warnings: dict[str, str] = {}
+
+    def check(self, stepper: Stepper, *flags: bool) -> list[bool]:
+        """Raise on every rank if any is in trouble. Returns `flags`, each true if it is on any rank."""
+        least, greatest = stepper.ku_range
+        local = [float(not math.isfinite(stepper.energy)), -least, greatest, *flags]
+        broken, softening, stiffening, *shared = self._problem.ranks.max(local)
+        if broken:
+            raise BlowUpError(self.describe(stepper, "the solution is no longer finite"))
+        if 1 - softening < DEGENERATE_BELOW:
+            cause = f"1 + k u fell to {max(1 - softening, 0):.2g}, and the equation degenerates at 0"
+            raise BlowUpError(self.describe(stepper, cause))
+        if softening > self._plan.allowance:
+            raise StepOutgrown(softening)
+        if stiffening >= 1:
+            self.warnings.setdefault("range", "|k u| passed 1, outside the model's range. Lower the amplitude or k.")
+        self._largest_ku = max(self._largest_ku, softening, stiffening)
+        if stepper.step % self._check_every == 0 or stepper.step == self._plan.steps:
+            self._check_front(stepper)
+        return [bool(flag) for flag in shared]
+
+    def describe(self, stepper: Stepper, cause: str) -> str:
+        u = stepper.field("u")
+        badness = np.abs(u) if self._problem.is_linear else -self._problem.nodal_k * u
+        mend = "Lower the source amplitude or |k| (k_scale), or add loss (b)."
+        if self._problem.is_linear or not np.isfinite(u).all():
+            mend = "Check the sizes of the data and the Newmark parameters, and take a smaller step."
+        elif self._plan.scheme == "explicit" and math.isinf(self._plan.allowance):
+            mend += " The stated step may be unstable at this k u: try leaving it out."
+        place = self._place(np.nan_to_num(badness, nan=np.inf))
+        return f"Stopped at t = {pretty(stepper.time, 's', 4)}, near {place}: {cause}. {mend}"
+
+    def _place(self, badness: np.ndarray) -> str:
+        """Where an array (owned cell, node) is largest, over all ranks."""
+        nodes = self._problem.space.nodes.reshape(badness.size, -1)
+        worst = (float(badness.max()), nodes[badness.argmax()].tolist()) if badness.size else (-np.inf, [])
+        point = max(self._problem.ranks.comm.allgather(worst))[1]
+        return ", ".join(f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False))
+
+    def _check_front(self, stepper: Stepper) -> None:
+        wave = self._wave
+        if wave is None or "shock" in self.warnings:
+            return
+        # A plane wave of this amplitude shocks when this reaches 1; no beam does so sooner.
+        steepening = self._largest_ku / 2 * min(wave.path_phase, 2 * math.pi * wave.frequency * stepper.time)
+        if steepening < 0.9:
+            return
+        u = stepper.field("u")
+        jumps = np.abs(self._problem.space.jumps(u)).max(axis=(1, 2))
+        largest_jump, amplitude = self._problem.ranks.max([jumps.max(initial=0), np.abs(u).max(initial=0)])
+        if largest_jump > _JUMP_SHARE * amplitude:
+            self.warnings["shock"] = (
+                f"The wave steepens into a shock that the mesh cannot resolve, from t = {pretty(stepper.time, 's')} "
+                f"near {self._place(np.broadcast_to(jumps[:, None], u.shape))}; wiggles there are numerical. "
+                "Add loss (b or attenuation), use a finer mesh, or lower the amplitude."
+            )

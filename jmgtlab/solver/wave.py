@@ -1,0 +1,68 @@
+"""The wave that a problem will carry, as far as its data tell beforehand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jmgtlab.case.formula import as_formula
+from jmgtlab.fem.norms import Norms
+from jmgtlab.fem.problem import Problem
+from jmgtlab.solver.resolution import path_phase
+
+_SAMPLES = 20001
+
+
+@dataclass(frozen=True)
+class Wave:
+    frequency: float
+    path_phase: float
+    points_per_wavelength: float
+
+
+def expected_wave(problem: Problem) -> Wave | None:
+    """From the highest frequency of the sources, else of the initial data; None if neither has one."""
+    if problem.is_manufactured:
+        return None
+    frequency = max([_source_frequency(problem, index) for index in range(len(problem.case.sources))], default=0.0)
+    frequency = frequency or _initial_frequency(problem)
+    if not frequency:
+        return None
+    domain, space, ranks = problem.domain, problem.space, problem.ranks
+    corners = domain.vertices.reshape(-1, domain.dimension)
+    extent = ranks.max(corners.max(axis=0, initial=-np.inf)) + ranks.max(-corners.min(axis=0, initial=np.inf))
+    longest_crossing = ranks.max((domain.diameter / space.c).max(initial=0))
+    speed = 1 / ranks.max((1 / space.c).max(initial=0))
+    return Wave(
+        frequency,
+        path_phase(frequency, speed, problem.case.numerics.t_end, extent),
+        float(space.element.degree / (frequency * longest_crossing)),
+    )
+
+
+def _source_frequency(problem: Problem, index: int) -> float:
+    source = problem.case.sources[index]
+    if frequency := source.main_frequency:
+        return frequency
+
+    def of_formula() -> float:
+        whole, cell = problem.domain.whole, problem.labels.sources[index][0] // (problem.domain.dimension + 1)
+        assert whole is not None and source.strength is not None
+        signal = as_formula(source.strength).bind(whole.points[whole.cells[cell]].mean(axis=0, keepdims=True), key=f"sources.{index}")
+        times = np.linspace(0, problem.case.numerics.t_end, _SAMPLES)[1:]
+        values = signal(times[:, None])
+        return _rms_frequency(np.sum((np.diff(values[:, 0]) / times[0]) ** 2), np.sum(values**2))
+
+    return problem.ranks.agreed(of_formula)
+
+
+def _initial_frequency(problem: Problem) -> float:
+    for field in problem.initial_data[:2]:
+        if problem.ranks.max(field.any()):
+            norms = Norms(problem.space, "cell_mean")
+            scaled = field / problem.space.c[: len(field), None]
+            return _rms_frequency(*problem.ranks.sum([norms.sip(field), norms.l2(scaled)]))
+    return 0.0
+
+
+def _rms_frequency(squared_rate: float, squared_value: float) -> float:
+    return float(np.sqrt(squared_rate / squared_value) / (2 * np.pi)) if squared_value > 0 else 0.0
