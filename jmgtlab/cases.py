@@ -9,7 +9,7 @@ from jmgtlab.errors import CaseError
 __all__ = ["focused_ultrasound", "manufactured"]
 
 _ULTRASOUND_NUMERICS = {
-    "resolved": {"q": 4, "h": 1.2e-3},
+    "resolved": {"q": 3, "h": 1e-3},
     "paper": {"q": 1, "h": 0.425e-3, "scheme": "newmark", "cfl": 0.8},
 }
 

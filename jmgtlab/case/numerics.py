@@ -56,7 +56,7 @@ class Numerics(Table):
     newmark_gamma: _Weight = 0.5
     newmark_delta: _Weight = 0.25
     newmark_eta: _Weight = 0.5
-    tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-10
+    tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-12
 
 
 class Record(Table):

@@ -12,11 +12,12 @@ class CellRule:
     def __init__(self, domain: Domain, element: Element, degree: int) -> None:
         self.reference, weights = quadrature(domain.dimension, degree + domain.axisymmetric)
         self.basis = element.basis(self.reference)
+        self._evaluate = np.ascontiguousarray(self.basis.T)
         self.points = self.reference @ domain.vertices[: domain.owned]
         self.weights = domain.volume[: domain.owned, None] * weights * domain.measure(self.points)
 
     def values(self, field: np.ndarray) -> np.ndarray:
-        return field @ self.basis.T
+        return field @ self._evaluate
 
 
 class FaceRule:

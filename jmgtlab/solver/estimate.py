@@ -118,4 +118,4 @@ def explicit_step(case: Case) -> float:
     """The explicit scheme's stable step on a mesh of ordinary quality."""
     size, q = size_of(case), case.numerics.q
     speed = max(material.c for material in derived.materials(case))
-    return {1: 2.2, 2: 1.0, 3: 0.33}[size.dimension] * longest_edge(case) / (speed * (q + 1) ** 2)
+    return {1: 2.2, 2: 0.9, 3: 0.33}[size.dimension] * longest_edge(case) / (speed * (q + 1) ** 2)

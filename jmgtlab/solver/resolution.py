@@ -9,7 +9,7 @@ import numpy as np
 
 from jmgtlab.case.units import pretty
 
-# Radians of phase. About the relative L² error of the waveform.
+# Radians of phase error.
 WARN_ABOVE = 0.15
 AIM_FOR = 0.004
 
@@ -22,9 +22,9 @@ def path_phase(frequency: float, speed: float, t_end: float, extent: np.ndarray)
 def points_per_wavelength_needed(q: int, phase: float) -> float:
     """Counted as q λ/h_max. The error for each radian follows Ainsworth's dispersion estimate."""
     constant = 0.5 * (math.factorial(q) / math.factorial(2 * q)) ** 2 / (2 * q + 1)
-    # The typical edge is about 3/4 of the longest.
-    kh = (WARN_ABOVE / (constant * max(phase, 2 * math.pi))) ** (1 / (2 * q)) / 0.75
-    return max(2 * math.pi * q / kh, 4.0)
+    # Calibrated on the ultrasound case, where the limit lets through about 5 % of error for q = 2 to 5.
+    kh = (WARN_ABOVE / (constant * max(phase, 2 * math.pi))) ** (1 / (2 * q)) / 0.67
+    return max(2 * math.pi * q / kh, 5.0)
 
 
 def steps_per_period_needed(scheme: str, phase: float, error: float = WARN_ABOVE) -> float:

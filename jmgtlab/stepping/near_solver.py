@@ -3,14 +3,20 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from jmgtlab.errors import BlowUpError
-from jmgtlab.fem.cholesky import Cholesky
+from jmgtlab.fem.factor import Factor
 from jmgtlab.fem.space import Space
 
 type Operator = Callable[[np.ndarray], np.ndarray]
 
 _MAX_ITERATIONS = 300
+
+
+def _add(scale: float, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """y += scale x, with no temporary."""
+    return daxpy(x.ravel(), y.reshape(-1, copy=False), a=scale).reshape(y.shape) if y.size else y
 
 
 class Forecast:
@@ -43,10 +49,10 @@ class Forecast:
 class NearSolver:
     """Conjugate gradients preconditioned by P. P is never multiplied: its products follow by recurrence."""
 
-    def __init__(self, factor: Cholesky, space: Space, tolerance: float) -> None:
+    def __init__(self, factor: Factor, space: Space, tolerance: float) -> None:
         self._factor = factor
         self._sum = space.domain.ranks.sum
-        self._inverse_cell_mass = 1 / space.mass_terms[0].sum(axis=1, keepdims=True)
+        self._inverse_cell_mass = np.ones(space.shape) / space.mass_terms[0].sum(axis=1, keepdims=True)
         self._tolerance = tolerance
 
     def start(self, load: np.ndarray, near: Operator, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,13 +72,13 @@ class NearSolver:
                 return iteration
             correction = self._factor.solve(residual)
             product = self._dot(residual, correction)
-            direction = correction + product / previous * direction
-            direction_image = residual + product / previous * direction_image
-            applied = direction_image + near(direction)
+            direction = _add(product / previous, direction, correction)
+            direction_image = _add(product / previous, direction_image, residual.copy())
+            applied = _add(1.0, direction_image, near(direction))
             length = product / self._dot(direction, applied)
-            x += length * direction
-            image += length * direction_image
-            residual -= length * applied
+            _add(length, direction, x)
+            _add(length, direction_image, image)
+            _add(-length, applied, residual)
             previous = product
         raise BlowUpError("the Newmark system did not converge, as happens when 1 + k u nears zero")
 

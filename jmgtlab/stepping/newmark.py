@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jmgtlab.errors import BlowUpError
-from jmgtlab.fem.cholesky import Cholesky
+from jmgtlab.fem.factor import Factor
 from jmgtlab.fem.integration import CellRule
 from jmgtlab.fem.loads import forcing_loads, source_loads
 from jmgtlab.fem.matrices import Assembler, Matrix
@@ -99,7 +99,7 @@ class Newmark(Stepper):
             self.z_tt[cells] = np.linalg.solve(blocks, load[cells, :, None])[..., 0]
         self.u_tt = self.z_tt.copy()
 
-    def _factorise(self, assembler: Assembler, frozen: bool) -> Cholesky:
+    def _factorise(self, assembler: Assembler, frozen: bool) -> Factor:
         matrices, stiff, damp = self._matrices, self._beta * self.dt**2, self._gamma * self.dt
         viscous = self._lambda * (self.problem.uniform_viscous_time or 0.0)
         terms = [(stiff + viscous, matrices.A), (1.0, matrices.M), (damp, matrices.C)]
@@ -109,7 +109,7 @@ class Newmark(Stepper):
             terms += zip((damp, stiff), matrices.layer, strict=True)
         if frozen:
             terms.append((1.0, assembler.weighted_mass(self._rule, self._frozen)))
-        return Cholesky(terms, self.problem.space)
+        return Factor(terms, self.problem.space)
 
     def _linear_load(self, z: np.ndarray, z_t: np.ndarray, u_t: np.ndarray) -> np.ndarray:
         """F − A z − B u̇ − C ż."""
@@ -138,7 +138,13 @@ class Newmark(Stepper):
         values, basis = self._rule.values, self._rule.basis
         weights = self._near_weights(u, u_t) - self._frozen
         known = (self._k_weights * (values(u) * values(D) + values(u_t) * values(C))) @ basis
-        return load - known, lambda x: (weights * values(x)) @ basis
+
+        def near(x: np.ndarray) -> np.ndarray:
+            at_points = values(x)
+            at_points *= weights
+            return at_points @ basis
+
+        return load - known, near
 
     def advance(self) -> None:
         dt, tau = self.dt, self.problem.tau

@@ -11,8 +11,8 @@ from jmgtlab.fem.matrices import Matrix
 from jmgtlab.fem.space import Space
 
 
-class Cholesky:
-    """A factorisation of Σ weight × matrix. The first matrix's sparsity must hold the others'."""
+class Factor:
+    """A Cholesky factorisation of Σ weight × matrix. The first matrix's sparsity must hold the others'."""
 
     def __init__(self, terms: list[tuple[float, Matrix]], space: Space) -> None:
         (weight, first), *others = terms
@@ -29,11 +29,16 @@ class Cholesky:
         self._order = np.arange(space.domain.owned)
         # Blocked solves are up to three times faster than MUMPS's; MUMPS factors large fronts faster.
         if space.domain.ranks.size == 1 and space.domain.dimension < 3 and space.element.size <= 15:
-            matrix, self._order = _blocked_by_dissection(matrix, space.element.size)
+            matrix, self._order = _ordered_by_dissection(matrix, space.element.size)
+            # With the smallest blocks, storing both triangles makes a solve a quarter faster.
+            both = space.element.size <= 3
+            matrix = matrix.convert("baij" if both else "sbaij")
+            self._solver.setType("lu" if both else "cholesky")
             self._solver.setFactorOrdering("natural")
         else:
             matrix.setOption(PETSc.Mat.Option.SPD, True)
             self._solver.setFactorSolverType("mumps")
+        self._order = (self._order[:, None] * space.element.size + np.arange(space.element.size)).ravel()
         self._inverse_order = np.argsort(self._order)
         self._solver.setOperators(matrix)
         self._solver.setUp()
@@ -45,13 +50,14 @@ class Cholesky:
         self._x, self._y = matrix.createVecs()
 
     def solve(self, load: np.ndarray) -> np.ndarray:
-        np.multiply(load.take(self._order, axis=0).ravel(), self._scale, out=self._x.array)
+        load.take(self._order, out=self._x.array, mode="clip")
         self._solver.apply(self._x, self._y)
-        return self._y.array.reshape(load.shape).take(self._inverse_order, axis=0)
+        self._y.scale(self._scale)
+        return self._y.array.take(self._inverse_order, mode="clip").reshape(load.shape)
 
 
-def _blocked_by_dissection(matrix: Any, size: int) -> tuple[Any, np.ndarray]:
-    """The matrix in symmetric block storage with its cells in nested-dissection order, and that order."""
+def _ordered_by_dissection(matrix: Any, size: int) -> tuple[Any, np.ndarray]:
+    """The matrix with its cells in nested-dissection order, and that order."""
     entries = scipy.sparse.csr_matrix(matrix.getValuesCSR()[::-1])
     graph = entries[::size, ::size]
     adjacency = PETSc.Mat().createAIJ(graph.shape, csr=(graph.indptr, graph.indices, graph.data), comm=matrix.comm)
@@ -62,4 +68,4 @@ def _blocked_by_dissection(matrix: Any, size: int) -> tuple[Any, np.ndarray]:
     rows = (entries.indptr, entries.indices, entries.data)
     ordered = PETSc.Mat().createAIJ(entries.shape, bsize=size, csr=rows, comm=matrix.comm)
     ordered.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    return ordered.convert("sbaij"), order
+    return ordered, order
