@@ -30,6 +30,19 @@ _EXAMPLES = {
     "Np/m": ("an attenuation", "1 dB/cm"),
     "": ("a plain number", "2"),
 }
+# For labelling a swept key.
+KEY_UNITS = {
+    **dict.fromkeys(("tau", "t_end", "dt", "delay"), "s"),
+    **dict.fromkeys(("h", "length", "width", "aperture", "depth", "curvature_radius", "absorbing_layer", "radius"), "m"),
+    "c": "m/s",
+    "rho": "kg/m^3",
+    "b": "m^2/s",
+    "attenuation": "Np/m",
+    "k": "1/Pa",
+    "frequency": "Hz",
+    "pressure": "Pa",
+    "normal_gradient": "Pa/m",
+}
 # Spellings whose letter case cannot change their meaning; mPa and MPa are not among them.
 _CASELESS = {name.lower(): name for name in ("Hz", "kHz", "GHz", "Pa", "kPa", "GPa", "cm", "us", "ns", "kg")}
 

@@ -96,7 +96,7 @@ class JmgtAccessor:
         if "harmonics" in dataset:
             mean_square, period = (dataset["harmonics"] ** 2).sum("harmonic", min_count=1) / 2, "the recorded harmonics"
         else:
-            mean_square = self._field("exposure") / dataset["step_time"].max(dataset["step_time"].dims[-1])
+            mean_square = self._field("exposure") / dataset["step_time"].where(dataset["energy"].notnull()).max("step_time")
             period = "the whole run, silence included"
         intensity = (mean_square / (dataset["density"] * dataset["sound_speed"])).rename("intensity")
         assumptions = f"Locally a plane travelling wave; too high in standing waves. The mean is over {period}."

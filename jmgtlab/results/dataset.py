@@ -33,8 +33,7 @@ class DatasetBuilder:
 
     @cached_property
     def _attrs(self) -> dict[str, Any]:
-        domain = self._problem.domain
-        return provenance(self._problem.case) | {"axisymmetric": int(domain.axisymmetric), "h_max": domain.h_max}
+        return provenance(self._problem.case) | {"axisymmetric": int(self._problem.domain.axisymmetric)}
 
     @cached_property
     def _mesh(self) -> Recorded:

@@ -1,5 +1,8 @@
 """Saving and opening results, as NetCDF-4 files that plain xarray reads too."""
 
+import os
+import sys
+import warnings
 from pathlib import Path
 
 import dask
@@ -12,6 +15,21 @@ from jmgtlab.version import FORMAT_VERSION
 
 # Results above this size, or above a tenth of the memory, are read only as they are used.
 _EAGER_BYTES = 5e8
+
+
+def _load_netcdf() -> None:
+    """Bind netCDF4 to its own HDF5. dolfinx.fem.petsc makes another one global, which breaks it."""
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            import netCDF4  # noqa: F401
+    finally:
+        sys.setdlopenflags(flags)
+
+
+if sys.platform == "linux":
+    _load_netcdf()
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:

@@ -102,22 +102,21 @@ class Run:
         recorded: Recorded = {"step_time": (("step_time",), np.arange(self.steps_recorded) * self.plan.dt)}
         for recorder in [self.snapshots, *self._recorders[:-1]]:
             recorded |= recorder.result(self.steps_recorded)
-        if not self.problem.ranks.is_root:
-            return None
+        return self._builder.build(recorded, self.attrs() | attrs) if self.problem.ranks.is_root else None
+
+    def attrs(self) -> dict[str, Any]:
         wave, plan = self._wave, self.plan
-        return self._builder.build(
-            recorded,
-            {
-                "complete": int(self.finished),
-                "scheme": plan.scheme,
-                "dt": plan.dt,
-                "steps": plan.steps,
-                "points_per_wavelength": wave.points_per_wavelength if wave else np.nan,
-                "steps_per_period": 1 / (wave.frequency * plan.dt) if wave else np.nan,
-                "warnings": "\n".join(self.watch.warnings.values()),
-                "ranks": self.problem.ranks.size,
-                "mesh_seconds": self.problem.mesh_seconds,
-                "stepping_seconds": self.stepping_seconds,
-                **attrs,
-            },
-        )
+        return {
+            "complete": int(self.finished),
+            "scheme": plan.scheme,
+            "h_max": self.problem.domain.h_max,
+            "dt": plan.dt,
+            "steps": plan.steps,
+            "unknowns": int(size_of(self.problem).unknowns),
+            "points_per_wavelength": wave.points_per_wavelength if wave else np.nan,
+            "steps_per_period": 1 / (wave.frequency * plan.dt) if wave else np.nan,
+            "warnings": "\n".join(self.watch.warnings.values()),
+            "ranks": self.problem.ranks.size,
+            "mesh_seconds": self.problem.mesh_seconds,
+            "stepping_seconds": self.stepping_seconds,
+        }

@@ -1,0 +1,5 @@
+"""`python -m jmgtlab`."""
+
+from jmgtlab.cli import main
+
+main()

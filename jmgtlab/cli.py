@@ -1,0 +1,120 @@
+"""The `jmgtlab` command. Each command imports what it needs, so that `--help` is quick."""
+
+import os
+import sys
+import tomllib
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jmgtlab.errors import CaseError, Interrupted, JmgtlabError, JmgtlabWarning
+from jmgtlab.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _speaks() -> bool:
+    """Under mpiexec only the first rank prints."""
+    return os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK", "0")) == "0"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jmgtlab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Nonlinear ultrasound in relaxing media: the JMGT equation by discontinuous Galerkin."""
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise CaseError(f"--set {text}: write it as KEY=VALUE, such as --set tau=1us.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), value.strip()
+
+
+@app.command()
+def run(
+    case_file: Annotated[Path, typer.Argument(metavar="CASE.toml", show_default=False)],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The result. [default: CASE.nc, here]")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as tau=1us. Repeatable.")
+    ] = None,
+    checkpoint_every: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="Wall time between checkpoints.")] = 120,
+) -> None:
+    """Solve a case file. After a kill or Ctrl-C, the same command goes on from its checkpoint."""
+    import jmgtlab as jl
+    from jmgtlab.case.units import pretty
+
+    case = jl.load_case(case_file).replace(**dict(map(_setting, settings or [])))
+    output = output or Path(f"{case_file.stem}.nc")
+    if output.resolve() in (case_file.resolve(), Path(getattr(case.geometry, "path", case_file)).resolve()):
+        raise CaseError(f"The result would overwrite its own input, {output}. Choose another name with -o.")
+    try:
+        result = jl.solve(case, output=output, checkpoint_every=checkpoint_every)
+    except Interrupted as stop:
+        if _speaks():
+            print(stop, file=sys.stderr)
+        raise typer.Exit(130) from None
+    if _speaks():
+        facts = result.attrs
+        resumed = f", resumed from step {facts['resumed_from_step']}" if facts["resumed_from_step"] else ""
+        print(
+            f"Wrote {output}: {facts['unknowns']:,} unknowns, {facts['steps']} {facts['scheme']} steps of "
+            f"{pretty(facts['dt'], 's')}{resumed}, {facts['setup_seconds'] + facts['stepping_seconds']:.1f} s."
+        )
+        node = result["u_max"].values.argmax()
+        place = ", ".join(f"{x} = {pretty(result[x].values.flat[node].round(12), 'm')}" for x in "xyz" if x in result.coords)
+        print(f"Highest pressure: {pretty(float(result['u_max'].max()), 'Pa', 4)} at {place}.")
+
+
+@app.command()
+def dashboard(
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="[default: 5006, or any free port]")] = None,
+    show: Annotated[bool, typer.Option(help="Open a browser.")] = True,
+    address: Annotated[str, typer.Option(help="Where to listen. Anyone who reaches it can start runs.")] = "127.0.0.1",
+) -> None:
+    """Serve the focused-ultrasound lab."""
+    from jmgtlab.app.server import serve
+
+    serve(address, port, show)
+
+
+@app.command()
+def reproduce(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to fill.")] = Path("reproduction"),
+    quick: Annotated[bool, typer.Option("--quick", help="The same notebooks on fewer and coarser meshes.")] = False,
+) -> None:
+    """Re-run the paper's experiments and the validation, and write report.html. Fails if a check does."""
+    from jmgtlab.reproduce.notebooks import reproduce
+
+    if not reproduce(output, quick):
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    plain_warning = warnings.showwarning
+
+    def show_warning(message: Any, category: type[Warning], *where: Any) -> None:
+        if not issubclass(category, JmgtlabWarning):
+            plain_warning(message, category, *where)
+        elif _speaks():
+            print(f"Warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show_warning  # type: ignore[assignment]
+    try:
+        app()
+    except JmgtlabError as error:
+        if _speaks():
+            print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,46 @@
+"""A run and its Westervelt limit side by side, so that their distance needs no stored history."""
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.fem.norms import Norms
+from jmgtlab.fem.problem import Problem
+from jmgtlab.results.dataset import provenance
+from jmgtlab.results.layout import variable
+from jmgtlab.solver.drive import prepared
+from jmgtlab.solver.plan import Plan, make_plan
+from jmgtlab.solver.process import Progress, progress_reporter
+from jmgtlab.solver.run import Run
+from jmgtlab.solver.watch import StepOutgrown
+from jmgtlab.solver.wave import Wave, expected_wave
+
+
+def distance_from_westervelt(case: Case, progress: Progress = False) -> xr.Dataset:
+    """The two norms of Theorem 2."""
+    quiet = case.replace(snapshots=0, probes=(), harmonics=0, errors="interpolant")
+    with prepared(quiet) as relaxing:
+        problems, wave, softening = (relaxing, Problem(quiet.replace(tau=0))), expected_wave(relaxing), 0.0
+        while True:
+            plan = max((make_plan(problem, wave, softening) for problem in problems), key=lambda plan: plan.steps)
+            try:
+                return _compare(problems, plan, wave, progress).assign_attrs(provenance(case))
+            except StepOutgrown as outgrown:
+                softening = outgrown.softening
+
+
+def _compare(problems: tuple[Problem, Problem], plan: Plan, wave: Wave | None, progress: Progress) -> xr.Dataset:
+    runs, domain = [Run(problem, plan, wave) for problem in problems], problems[0].domain
+    norms = Norms(problems[0].space, problems[0].case.numerics.face_size)
+    squares = np.zeros((plan.steps + 1, 2))
+    with progress_reporter(progress, 0, plan.steps, "step") as report:
+        for step in range(plan.steps + 1):
+            for run in runs:
+                run.take_step()
+            difference = runs[0].stepper.field("u") - runs[1].stepper.field("u")
+            squares[step] = norms.l2(difference), norms.sip(difference)
+            report(step)
+    l2, sip = domain.ranks.sum(squares).T
+    distances = {"difference": np.sqrt(l2.max()), "difference_sip": np.sqrt(np.trapezoid(sip, dx=plan.dt))}
+    measure = domain.dimension + domain.axisymmetric
+    return xr.Dataset({name: variable(name, (), value, measure) for name, value in distances.items()}, attrs=runs[0].attrs())

@@ -1,0 +1,1 @@
+"""Many runs as one labelled dataset, and what to compare them with."""

@@ -1,0 +1,46 @@
+"""Closed forms to validate against. All arguments are SI numbers or arrays; frequencies are in Hz."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import jv
+
+__all__ = ["bowl_on_axis", "fubini", "mgt_wavenumber", "piston_on_axis", "reflection", "source_filter"]
+
+
+def fubini(harmonic: Any, sigma: Any) -> Any:
+    """A lossless plane wave's harmonic over the source amplitude, at σ = distance / shock distance < 1."""
+    argument = np.multiply(harmonic, sigma)
+    return 2 * jv(harmonic, argument) / argument
+
+
+def mgt_wavenumber(frequency: Any, *, c: Any, b: Any, tau: Any) -> Any:
+    """K of the linear plane wave e^{i(Kx − ωt)}: the attenuation is Im K, and the speed ω / Re K."""
+    omega = 2 * np.pi * np.asarray(frequency)
+    return omega * np.sqrt((1 - 1j * omega * tau) / (c**2 - 1j * omega * (b + tau * c**2)))
+
+
+def source_filter(frequency: Any, tau: Any) -> Any:
+    """What τ does to a tone in a lossless medium: its modulus is the gain, and its angle the lag."""
+    return 1 / (1 - 2j * np.pi * np.asarray(frequency) * tau)
+
+
+def reflection(impedance: Any, impedance_beyond: Any) -> Any:
+    """The pressure reflected at normal incidence between two values of ρc. 1 + R is transmitted."""
+    return (impedance_beyond - impedance) / (impedance_beyond + impedance)
+
+
+def bowl_on_axis(x: Any, wavenumber: Any, *, aperture: float, curvature_radius: float) -> Any:
+    """O'Neil's amplitude at `x` from a bowl's apex, over the source amplitude. `wavenumber` may be complex."""
+    x, radius = np.asarray(x), aperture / 2
+    depth = curvature_radius - np.sqrt(curvature_radius**2 - radius**2)
+    to_rim = np.hypot(x - depth, radius)
+    # (e^{iKx} − e^{iKB})/(1 − x/R), written so that it stays finite at the centre of curvature.
+    lever = 2 * depth * curvature_radius / (x + to_rim)
+    half_phase = wavenumber * lever * (1 - x / curvature_radius) / 2
+    return np.abs(wavenumber * lever * np.sinc(half_phase / np.pi) * np.exp(0.5j * wavenumber * (x + to_rim)))
+
+
+def piston_on_axis(x: Any, wavenumber: Any, *, aperture: float) -> Any:
+    """The amplitude at `x` from a baffled flat piston, over the source amplitude."""
+    return np.abs(np.exp(1j * wavenumber * np.asarray(x)) - np.exp(1j * wavenumber * np.hypot(x, aperture / 2)))

@@ -1,0 +1,132 @@
+"""The grid of cases that a study spans, and its runs stacked into one dataset."""
+
+import warnings
+from collections.abc import Mapping
+from functools import reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.editing import find, value_of
+from jmgtlab.case.model import Case, require_case
+from jmgtlab.case.table import as_list
+from jmgtlab.case.units import KEY_UNITS
+from jmgtlab.errors import CaseError, JmgtlabError, JmgtlabWarning, ResolutionWarning
+from jmgtlab.results.layout import variable
+from jmgtlab.studies.runner import Outcome
+
+# A run's attributes that become variables of the study.
+_PER_RUN = ("h_max", "dt", "steps", "unknowns", "points_per_wavelength", "steps_per_period", "stepping_seconds")
+
+
+class Grid:
+    """Keys given as lists become dimensions, in the order given. A single value just changes the case."""
+
+    def __init__(self, case: Case, keys: Mapping[str, Any]) -> None:
+        require_case(case)
+        listed = {name: as_list(values) for name, values in keys.items() if values is not None and np.iterable(values) and not isinstance(values, str | Mapping)}
+        fixed = {name: value for name, value in keys.items() if name not in listed}
+        if not listed:
+            raise CaseError("A study needs at least one key with a list of values, such as tau=[0, 1e-7].")
+        for name, values in listed.items():
+            find(case, name)
+            if not values:
+                raise CaseError(f"{name}: the list is empty. Give at least one value.")
+        self.base = case
+        self.shape = tuple(len(values) for values in listed.values())
+        self.cases = [case.replace(**fixed, **dict(zip(listed, point, strict=True))) for point in product(*listed.values())]
+        self.coords = {name: self._coordinate(name, axis) for axis, name in enumerate(listed)}
+        self.dims = tuple(listed)
+
+    def _coordinate(self, name: str, axis: int) -> xr.Variable:
+        stride = int(np.prod(self.shape[axis + 1 :]))
+        values = [value_of(self.cases[position * stride], name) for position in range(self.shape[axis])]
+        if not all(isinstance(value, int | float) for value in values):
+            values = [str(value) for value in values]
+        if len(set(values)) < len(values):
+            raise CaseError(f"{name}: a value is listed twice. Remove one.")
+        key = find(self.base, name)[2]
+        return xr.Variable(name, np.array(values), {"units": KEY_UNITS.get(key, "1"), "long_name": key})
+
+    def stack(self, outcomes: list[Outcome]) -> xr.Dataset:
+        """A failed run is NaN, with its reason in `failure`."""
+        runs = {place: run for place, run in zip(np.ndindex(self.shape), outcomes, strict=True) if not isinstance(run, str)}
+        self._report(outcomes)
+        first = next(iter(runs.values()))
+        # Clocks are joined. Cells and nodes have no labels, and are padded at the end.
+        indexed = dict.fromkeys(dim for run in runs.values() for dim in run.indexes)
+        labels = {dim: reduce(np.union1d, [run[dim].values for run in runs.values() if dim in run.indexes]) for dim in indexed}
+        stacked = xr.Dataset(coords={dim: variable(str(dim), (str(dim),), values) for dim, values in labels.items()})
+        for name in dict.fromkeys(name for run in runs.values() for name in run.variables if name not in labels):
+            values = self._stack_variable({p: run for p, run in runs.items() if name in run.variables}, name, labels)
+            if any(name in run.coords for run in runs.values()):
+                stacked.coords[self._free(name)] = self._without_repeats(values, list(runs))
+            else:
+                stacked[self._free(name)] = values
+
+        def per_run(name: str, values: list[Any]) -> None:
+            stacked[self._free(name)] = variable(name, self.dims, np.reshape(values, self.shape))
+
+        for name in _PER_RUN:
+            per_run(name, [np.nan if isinstance(run, str) else float(run.attrs[name]) for run in outcomes])
+        for name in ("scheme", "warnings"):
+            per_run(name, ["" if isinstance(run, str) else run.attrs[name] for run in outcomes])
+        per_run("failure", [run if isinstance(run, str) else "" for run in outcomes])
+        per_run("case_text", [case.to_toml() for case in self.cases])
+        revolved = [int(case.geometry.revolved) for case in self.cases]
+        if len(set(revolved)) > 1 and "axisymmetric" not in self.dims:
+            per_run("axisymmetric", revolved)
+        attrs = {name: first.attrs[name] for name in ("format_version", "versions")}
+        attrs |= {"case": self.base.to_toml(), "axisymmetric": revolved[0], "complete": int(len(runs) == len(outcomes))}
+        return stacked.assign_coords(self.coords).assign_attrs(attrs)
+
+    def _free(self, name: Any) -> str:
+        """What a run used may differ from what was asked, so it does not take a swept key's name."""
+        return f"{name}_used" if name in self.dims else name
+
+    def _stack_variable(self, runs: dict[Any, xr.Dataset], name: Any, labels: dict[Any, np.ndarray]) -> xr.Variable:
+        sample = next(iter(runs.values()))[name]
+        sizes = [len(labels[d]) if d in labels else max(run.sizes[d] for run in runs.values()) for d in sample.dims]
+        values = np.full((*self.shape, *sizes), np.nan)
+        for place, run in runs.items():
+            where = [np.searchsorted(labels[d], run[d].values) if d in labels else np.arange(run.sizes[d]) for d in sample.dims]
+            values[(*place, *np.ix_(*where))] = run[name].values
+        return xr.Variable((*self.dims, *sample.dims), values, sample.attrs)
+
+    def _without_repeats(self, values: xr.Variable, finished: list[tuple[int, ...]]) -> xr.Variable:
+        """A coordinate keeps only the swept dimensions along which it changes."""
+        kept = list(range(len(self.dims)))
+        for axis in list(kept):
+            rest = [other for other in kept if other != axis]
+            standing = {tuple(place[i] for i in rest): place for place in finished}
+            if all(values[place].equals(values[standing[tuple(place[i] for i in rest)]]) for place in finished):
+                kept = rest
+        # fmax passes over the failed runs, and the others are equal.
+        dropped = [dim for axis, dim in enumerate(self.dims) if axis not in kept]
+        return values.reduce(np.fmax.reduce, dropped, keep_attrs=True) if dropped else values
+
+    def _report(self, outcomes: list[Outcome]) -> None:
+        def where(position: int) -> str:
+            place = np.unravel_index(position, self.shape)
+            return ", ".join(f"{dim}={self.coords[dim].values[i]}" for dim, i in zip(self.dims, place, strict=True))
+
+        failures = [f"{where(i)}: {run}" for i, run in enumerate(outcomes) if isinstance(run, str)]
+        if len(failures) == len(outcomes):
+            raise JmgtlabError(f"Every run of the study failed. The first, {failures[0]}")
+        if failures:
+            summary = f"{len(failures)} of {len(outcomes)} runs failed and are NaN; see `failure`. The first, {failures[0]}"
+            warnings.warn(summary, JmgtlabWarning, stacklevel=4)
+        warned = [(i, run.attrs["warnings"]) for i, run in enumerate(outcomes) if not isinstance(run, str) and run.attrs["warnings"]]
+        if warned:
+            summary = f"{len(warned)} of {len(outcomes)} runs warned; see `warnings`. The first, {where(warned[0][0])}: {warned[0][1]}"
+            warnings.warn(summary, ResolutionWarning, stacklevel=4)
+
+
+def observed_order(values: xr.DataArray, scale: xr.DataArray, dim: str, of: str) -> xr.DataArray:
+    """The slope in log-log from the point before along `dim`; NaN at the first."""
+    with np.errstate(all="ignore"):
+        slope = np.log(values / values.shift({dim: 1})) / np.log(scale / scale.shift({dim: 1}))
+    finite = slope.where(np.isfinite(slope)).drop_attrs(deep=False)  # type: ignore[attr-defined]
+    return finite.assign_attrs(units="1", long_name=f"observed order of {values.name} in {of}")

@@ -1,0 +1,40 @@
+"""Finished runs on disk, by case and code version."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import xarray as xr
+
+from jmgtlab.errors import ResultError
+from jmgtlab.files import PathLike, cache_folder
+from jmgtlab.results import storage
+from jmgtlab.studies.jobs import Job
+
+# The default folder drops its least recently used runs beyond this. A folder of the user's own keeps all.
+_MAX_BYTES = 5e9
+
+
+class RunCache:
+    def __init__(self, where: bool | PathLike) -> None:
+        self._pruned = where is True
+        self._folder = None if where is False else cache_folder("runs") if where is True else Path(where)
+
+    def get(self, job: Job) -> xr.Dataset | None:
+        if self._folder is not None:
+            path = self._folder / f"{job.key}.nc"
+            with suppress(ResultError, OSError):  # missing or damaged: run it again
+                os.utime(path)
+                return storage.open(path)
+        return None
+
+    def put(self, job: Job, dataset: xr.Dataset) -> None:
+        if self._folder is None:
+            return
+        with suppress(ResultError, OSError):  # a full disk must not cost the result in hand
+            storage.save(dataset, self._folder / f"{job.key}.nc")
+            total = 0
+            for path in sorted(self._folder.glob("*.nc") if self._pruned else (), key=os.path.getmtime, reverse=True):
+                total += path.stat().st_size
+                if total > _MAX_BYTES:
+                    path.unlink()

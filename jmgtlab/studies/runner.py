@@ -1,0 +1,106 @@
+"""Running a study's jobs on Dask."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+import xarray as xr
+
+from jmgtlab.errors import CaseError
+from jmgtlab.files import PathLike
+from jmgtlab.machine import cores, memory_limit, require_dolfinx
+from jmgtlab.solver import estimate
+from jmgtlab.solver.process import Progress, progress_reporter
+from jmgtlab.studies.jobs import Job, attempt
+from jmgtlab.studies.run_cache import RunCache
+
+type Outcome = xr.Dataset | str
+type _Keep = Callable[[Job, Outcome], None]
+
+_DIED = "The worker process died, most likely for lack of memory. Use a coarser mesh, or fewer workers."
+
+
+def run_jobs(
+    jobs: list[Job], client: Any, workers: int | None, cache: bool | PathLike, progress: Progress
+) -> list[Outcome]:
+    """Each job's dataset, or why it failed. Results are cached as they arrive."""
+    if workers is not None and workers < 1:
+        raise CaseError(f"workers: must be at least 1, and is {workers}.")
+    store = RunCache(cache)
+    outcomes: dict[Job, Outcome] = {job: found for job in jobs if (found := store.get(job)) is not None}
+    # The longest first, so that no core idles at the end.
+    missing = sorted({job: None for job in jobs if job not in outcomes}, key=_effort, reverse=True)
+
+    with progress_reporter(progress, len(outcomes), len(outcomes) + len(missing), "run") as report:
+
+        def keep(job: Job, outcome: Outcome) -> None:
+            outcomes[job] = outcome
+            if isinstance(outcome, xr.Dataset):
+                store.put(job, outcome)
+            report(len(outcomes))
+
+        if client is not None:
+            _on_cluster(missing, client, keep)
+        elif missing:
+            require_dolfinx()
+            workers = workers or _affordable_workers(missing)
+            if workers == 1:
+                for job in missing:
+                    keep(job, attempt(job))
+            elif not _on_processes(missing, workers, keep):
+                # One death takes down the pool, so the rest go one at a time to find the culprit.
+                for job in missing:
+                    if job not in outcomes and not _on_processes([job], 1, keep):
+                        keep(job, _DIED)
+    return [outcomes[job] for job in jobs]
+
+
+def _effort(job: Job) -> float:
+    built = job.case.geometry.shape != "file"
+    return job.case.numerics.q**2 * (estimate.size_of(job.case).unknowns ** 1.5 if built else 1)
+
+
+def _affordable_workers(jobs: list[Job]) -> int:
+    built = [job.case for job in jobs if job.case.geometry.shape != "file"]
+    largest = max((estimate.memory_bytes(c, estimate.size_of(c), c.numerics.scheme) for c in built), default=1e9)
+    return int(max(1, min(cores(), len(jobs), memory_limit() // (2 * largest))))
+
+
+def _on_processes(jobs: list[Job], workers: int, keep: _Keep) -> bool:
+    """False if a worker died."""
+    import dask
+    from dask.callbacks import Callback
+    from loky import get_reusable_executor
+
+    # Unlike multiprocessing, loky does not run the user's script again in each worker.
+    threads = str(max(1, cores() // workers))
+    settings = {name: value for name, value in os.environ.items() if name.startswith("JMGTLAB_")}
+    settings |= {"NUMBA_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": "1"}
+    pool = get_reusable_executor(workers, timeout=30, env=settings)
+    # Of tasks that are ready, Dask starts the one with the last name.
+    named = {f"run-{len(jobs) - position:06}": job for position, job in enumerate(jobs)}
+    tasks = [dask.delayed(partial(attempt, job))(dask_key_name=name) for name, job in named.items()]
+    try:
+        with Callback(posttask=lambda name, outcome, *_: keep(named[name], outcome)):
+            dask.compute(*tasks, scheduler=pool, chunksize=1, optimize_graph=False)
+    except BrokenProcessPool:
+        return False
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    return True
+
+
+def _on_cluster(jobs: list[Job], client: Any, keep: _Keep) -> None:
+    from distributed import as_completed
+
+    futures = {client.submit(partial(attempt, job), key=f"{job.key}-{uuid4().hex[:8]}"): job for job in jobs}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            failed = future.status != "finished"
+            keep(futures[future], f"The Dask cluster lost this run ({future.status}). Try again." if failed else future.result())
+    finally:
+        client.cancel(list(futures))

@@ -1,0 +1,45 @@
+"""Any case keys as dimensions."""
+
+from typing import Any
+
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.errors import CaseError
+from jmgtlab.files import PathLike
+from jmgtlab.machine import memory_limit
+from jmgtlab.solver import estimate
+from jmgtlab.solver.process import Progress
+from jmgtlab.studies.grid import Grid
+from jmgtlab.studies.jobs import Job
+from jmgtlab.studies.runner import run_jobs
+
+
+def sweep(
+    case: Case,
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    cache: bool | PathLike = True,
+    progress: Progress = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """Solve every combination of `keys`, such as `tau=[0, 1e-7], k_scale=[0, 1]`. Each becomes a dimension.
+
+    Runs go to `client`, a `distributed.Client`, or else to `workers` local processes. Finished runs are kept
+    in `cache` (a folder, True for the default one, or False). A failed run is NaN, with its reason in
+    `failure`. Where meshes or steps differ, the shorter runs are padded with NaN.
+    """
+    grid = Grid(case, keys)
+    _check_memory(grid)
+    return grid.stack(run_jobs([Job("solve", case) for case in grid.cases], client, workers, cache, progress))
+
+
+def _check_memory(grid: Grid) -> None:
+    sizes = [(case, estimate.size_of(case)) for case in grid.cases if case.geometry.shape != "file"]
+    each = max((estimate.snapshot_bytes(case, size) + 64 * size.unknowns for case, size in sizes), default=0)
+    if (needed := 2 * each * len(sizes)) > memory_limit():
+        raise CaseError(
+            f"This sweep's fields need about {needed / 1e9:.3g} GB of memory; {memory_limit() / 1e9:.3g} GB is "
+            "available. Record fewer snapshots, use coarser meshes, or split the sweep."
+        )

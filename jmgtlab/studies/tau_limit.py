@@ -1,0 +1,37 @@
+"""The vanishing relaxation limit: Theorem 2."""
+
+from typing import Any
+
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.case.table import as_list
+from jmgtlab.files import PathLike
+from jmgtlab.solver.process import Progress
+from jmgtlab.studies.grid import Grid, observed_order
+from jmgtlab.studies.jobs import Job
+from jmgtlab.studies.runner import run_jobs
+
+
+def tau_limit(
+    case: Case,
+    tau: Any,
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    cache: bool | PathLike = True,
+    progress: Progress = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """The distance of each τ's run from the Westervelt run on the same mesh and steps.
+
+    `difference` is the largest L² distance over all steps, `difference_sip` the L²-in-time sip
+    distance, and `rate` and `rate_sip` their orders in τ. Other `keys`, such as `h=[...]`, add
+    dimensions. The other arguments are those of `sweep`.
+    """
+    grid = Grid(case, {**keys, "tau": as_list(tau)})
+    study = grid.stack(run_jobs([Job("tau_limit", case) for case in grid.cases], client, workers, cache, progress))
+    return study.assign(
+        rate=observed_order(study["difference"], study["tau"], "tau", "tau"),
+        rate_sip=observed_order(study["difference_sip"], study["tau"], "tau", "tau"),
+    )

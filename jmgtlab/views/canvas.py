@@ -1,0 +1,68 @@
+"""Off-screen pictures of a stage. Use a canvas only through `on_render_thread`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.views import surfaces
+from jmgtlab.views.render_thread import new_plotter
+from jmgtlab.views.scales import ColourScale
+from jmgtlab.views.stage import Stage
+
+DEFAULT_ORBIT = (-28.0, 36.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Shot:
+    """How a field is to be drawn: flat within `window`, or in 3D from `orbit`."""
+
+    scale: ColourScale
+    pixels: tuple[int, int]
+    style: str = "flat"
+    window: surfaces.Window | None = None
+    orbit: tuple[float, float, float] = DEFAULT_ORBIT
+    cell_edges: bool = False
+    through: tuple[float, ...] | None = None
+    budget: int = surfaces.TRIANGLE_BUDGET
+
+
+class Canvas:
+    def __init__(self) -> None:
+        self._plotter: Any = None
+        self._stage: Stage | None = None
+        self._staged: Any = None
+
+    def draw(self, mesh: StoredMesh, values: np.ndarray, shot: Shot) -> np.ndarray:
+        """RGB pixels (row, column, 3)."""
+        if self._plotter is None:
+            self._plotter = new_plotter(off_screen=True, window_size=list(shot.pixels))
+            self._plotter.disable_anti_aliasing()
+        plotter, flat = self._plotter, shot.style == "flat"
+        staged = (mesh, shot.scale, shot.style, shot.window, shot.cell_edges, shot.through, shot.budget)
+        if self._stage is None or staged != self._staged:
+            self._stage = None
+            plotter.remove_bounds_axes()
+            plotter.clear_actors()
+            through = None if shot.through is None else np.array(shot.through)
+            stage = Stage(plotter, mesh, shot.style, shot.scale, shot.window if flat else None, through, shot.budget)
+            if not flat:
+                stage.add_axes()
+            elif shot.cell_edges:
+                stage.add_cell_edges()
+            self._stage, self._staged = stage, staged
+        if tuple(plotter.window_size) != shot.pixels:
+            plotter.window_size = list(shot.pixels)
+        self._stage.show(values)
+        if flat:
+            self._stage.look_flat(shot.window or surfaces.plane_extent(mesh))
+        else:
+            self._stage.look_from(*shot.orbit)
+        plotter.render()
+        return np.asarray(plotter.screenshot(return_img=True))
+
+    def close(self) -> None:
+        if self._plotter is not None:
+            self._plotter.close()
+        self._plotter = self._stage = self._staged = None

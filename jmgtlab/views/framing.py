@@ -1,0 +1,39 @@
+"""Axes, a colour bar and outlines around a PyVista picture, for files and notebooks."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+
+from jmgtlab.case.model import Case
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.views import surfaces
+from jmgtlab.views.canvas import Shot
+from jmgtlab.views.outlines import source_lines
+from jmgtlab.views.stage import length_unit
+
+SOURCE_COLOUR = "#1b9e77"
+REGION_COLOUR = "#8c8c8c"
+
+
+def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, regions: np.ndarray, case: Case, shot: Shot) -> Any:
+    """Draw `pixels` on Matplotlib `axes`, and return the image, whose data can be swapped."""
+    if shot.style == "flat":
+        divisor, unit = length_unit(mesh)
+        whole = surfaces.plane_extent(mesh)
+        window = np.array(shot.window or whole) / divisor
+        image = axes.imshow(pixels, extent=tuple(window))
+        boundaries = surfaces.edges(mesh, regions) / divisor
+        axes.add_collection(LineCollection(list(boundaries), colors=REGION_COLOUR, linewidths=0.8), autolim=False)
+        for line in source_lines(case, whole):
+            axes.plot(*(line / divisor).T, color=SOURCE_COLOUR, linewidth=3, solid_capstyle="butt")
+        axes.set(xlim=window[:2], ylim=window[2:], xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+        axes.yaxis.set_visible(mesh.dimension > 1)
+    else:
+        image = axes.imshow(pixels)
+        axes.set_axis_off()
+    colours = ScalarMappable(Normalize(*shot.scale.limits), shot.scale.colormap)
+    axes.figure.colorbar(colours, cax=axes.inset_axes([1.03, 0, 0.035, 1]), label=shot.scale.label)
+    return image

@@ -1,0 +1,22 @@
+"""The one thread that touches VTK. A plotter used from a second thread draws black, with no error."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from jmgtlab.machine import require_opengl
+
+_thread = ThreadPoolExecutor(1, thread_name_prefix="jmgtlab-render")
+
+
+def on_render_thread[T](work: Callable[..., T], *arguments: Any) -> Future[T]:
+    return _thread.submit(work, *arguments)
+
+
+def new_plotter(**options: Any) -> Any:
+    require_opengl()
+    import pyvista
+
+    plotter = pyvista.Plotter(**options)
+    plotter.set_background("white")
+    return plotter

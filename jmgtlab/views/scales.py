@@ -1,0 +1,75 @@
+"""Units and colours for showing a field."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.errors import ResultError
+from jmgtlab.results.export import at_time
+
+_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+
+
+def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
+    """The divisor, and its unit, that shows `magnitude` as a number from 0.1 to 100."""
+    if not 0 < magnitude < math.inf or unit not in ("Pa", "s", "m", "Hz", "W/m^2"):
+        return 1.0, unit
+    power = int(np.clip(math.floor((math.log10(magnitude) + (1 if unit == "Pa" else 0.3)) / 3), -3, 3))
+    return 1000.0**power, _PREFIXES[power] + unit.replace("^2", "²")
+
+
+def round_up(value: float) -> float:
+    """The next round number, so that similar runs share their limits."""
+    if not 0 < value < math.inf:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(value))
+    return decade * next(step for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if step * decade >= value * (1 - 1e-9))
+
+
+@dataclass(frozen=True)
+class ColourScale:
+    """A signed field is centred on zero; a magnitude starts there. `limit` is in SI units."""
+
+    limit: float
+    signed: bool
+    name: str
+    si_unit: str = "Pa"
+
+    @property
+    def colormap(self) -> str:
+        return "RdBu_r" if self.signed else "inferno"
+
+    @property
+    def divisor(self) -> float:
+        return prefixed(self.limit, self.si_unit)[0]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """In the units of `label`."""
+        return -self.signed * self.limit / self.divisor, self.limit / self.divisor
+
+    @property
+    def label(self) -> str:
+        unit = prefixed(self.limit, self.si_unit)[1]
+        return self.name if unit == "1" else f"{self.name} ({unit})"
+
+
+def one_field(dataset: xr.Dataset, name: str | xr.DataArray, time: object) -> xr.DataArray:
+    """A field over (cell, node) alone: at the snapshot nearest to `time`, or the first harmonic."""
+    field = dataset.jmgt._field(name)
+    if field.sizes.get("time") == 0:
+        raise ResultError("This run recorded no snapshots. Set record.snapshots, or show u_max.")
+    field = at_time(field.to_dataset(name="field"), time)["field"].rename(field.name)
+    field = field.isel(harmonic=0) if "harmonic" in field.dims else field
+    if swept := [str(dim) for dim in field.dims if dim not in ("cell", "node")]:
+        raise ResultError(f"The dataset holds several runs. Select one along {', '.join(swept)} with .sel().")
+    return field
+
+
+def scale_of(field: xr.DataArray, limit: float | None = None) -> ColourScale:
+    low, high = float(field.min()), float(field.max())
+    signed = field.name == "u" or low < -1e-3 * high
+    label = field.attrs.get("long_name", str(field.name or "field"))
+    return ColourScale(limit or round_up(max(-low, high)), signed, label, field.attrs.get("units", "1"))

@@ -1,0 +1,121 @@
+"""A field as PyVista geometry that follows its polynomials. Lengths are in metres."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.element import barycentric_gradients, face_vertices
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.results.subdivision import Subdivision, lattice
+
+# Software OpenGL draws this many triangles at video rate.
+TRIANGLE_BUDGET = 45_000
+_MAX_PARTS = 16
+_MIRROR = np.array([1, -1, 1])
+
+type Window = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Triangles, and the map from a field (cell, node) to the values at their points."""
+
+    points: np.ndarray
+    triangles: np.ndarray
+    values: Callable[[np.ndarray], np.ndarray]
+
+    def polydata(self, scale: float = 1.0) -> Any:
+        import pyvista
+
+        return pyvista.PolyData.from_regular_faces((self.points * scale).astype(np.float32), self.triangles)
+
+
+def plane_extent(mesh: StoredMesh) -> Window:
+    """x from, x to, y from, y to of the flat picture. A line is drawn as a strip."""
+    (left, *low), (right, *high) = mesh.bounds
+    if mesh.dimension == 1:
+        return left, right, (left - right) / 10, (right - left) / 10
+    return left, right, -high[0] if mesh.axisymmetric else low[0], high[0]
+
+
+def _parts(mesh: StoredMesh, triangles: int, budget: int) -> int:
+    if mesh.element.degree == 1:
+        return 1
+    # q parts put a point at every unknown, which only a mesh finer than the pixels may do without.
+    fewest = mesh.element.degree if triangles * mesh.element.degree**2 < 20 * budget else 1
+    return int(np.clip(np.sqrt(budget / max(triangles, 1)), fewest, _MAX_PARTS))
+
+
+def flat(mesh: StoredMesh, window: Window | None = None, budget: int = TRIANGLE_BUDGET) -> Surface:
+    """The x-y plane. Only cells in `window` are cut up, so zooming in shows more of each polynomial."""
+    if mesh.dimension == 3:
+        low, high = mesh.bounds[:, 2]
+        return section(mesh, 2, 0.0 if low < 0 < high else (low + high) / 2, budget)
+    if mesh.dimension == 1:
+        return _strip(mesh)
+    left, right, bottom, top = window or plane_extent(mesh)
+    if mesh.axisymmetric:
+        bottom, top = max(bottom, -top, 0), max(top, -bottom)
+    seen = ((mesh.vertices.max(axis=1) >= [left, bottom]) & (mesh.vertices.min(axis=1) <= [right, top])).all(axis=1)
+    cells = np.flatnonzero(seen) if seen.any() else np.arange(1)
+    pieces = Subdivision(mesh.element, mesh.vertices[cells], _parts(mesh, len(cells) * (1 + mesh.axisymmetric), budget))
+    if not mesh.axisymmetric:
+        return Surface(pieces.points, pieces.pieces, lambda field: pieces.values(field[cells]))
+    return Surface(
+        np.concatenate([pieces.points, pieces.points * _MIRROR]),
+        np.concatenate([pieces.pieces, pieces.pieces[:, ::-1] + len(pieces.points)]),
+        lambda field: np.tile(pieces.values(field[cells]), 2),
+    )
+
+
+def _strip(mesh: StoredMesh) -> Surface:
+    pieces = Subdivision(mesh.element, mesh.vertices, 2 * mesh.element.degree)
+    _, _, bottom, top = plane_extent(mesh)
+    (a, b), count = pieces.pieces.T, len(pieces.points)
+    return Surface(
+        np.concatenate([pieces.points + np.array([0, y, 0]) for y in (bottom, top)]),
+        np.concatenate([np.column_stack([a, b, b + count]), np.column_stack([a, b + count, a + count])]),
+        lambda field: np.tile(pieces.values(field), 2),
+    )
+
+
+def section(mesh: StoredMesh, axis: int, position: float, budget: int = TRIANGLE_BUDGET) -> Surface:
+    """The plane where one coordinate of a 3D mesh equals `position`."""
+    import pyvista
+
+    position += 1e-7 * np.ptp(mesh.bounds[:, axis]) * np.sign(mesh.bounds[:, axis].mean() - position or 1)
+    heights = mesh.vertices[..., axis] - position
+    cut = np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) > 0))
+    grid = pyvista.UnstructuredGrid({10: np.arange(4 * len(cut)).reshape(-1, 4)}, mesh.vertices[cut].reshape(-1, 3))
+    grid.cell_data["cell"] = cut
+    origin = np.eye(3)[axis] * position
+    sliced = grid.slice("xyz"[axis], origin, generate_triangles=True)
+    cells, corners = np.asarray(sliced.cell_data["cell"]), np.asarray(sliced.points, dtype=float)[sliced.regular_faces]
+
+    reference, pieces = lattice(2, _parts(mesh, len(cells), budget))
+    points = reference @ corners
+    offsets = points - mesh.vertices[cells].mean(axis=1, keepdims=True)
+    coordinates = offsets @ barycentric_gradients(mesh.vertices[cells]).transpose(0, 2, 1) + 0.25
+    basis = mesh.element.basis(coordinates.reshape(-1, 4)).reshape(*points.shape[:2], -1)
+    triangles = len(reference) * np.arange(len(cells))[:, None, None] + pieces
+    return Surface(points.reshape(-1, 3), triangles.reshape(-1, 3), lambda field: (basis @ field[cells, :, None]).ravel())
+
+
+def edges(mesh: StoredMesh, regions: np.ndarray | None = None) -> np.ndarray:
+    """Segments (edge, end, x-y) in the flat picture: all cell edges, or only those between `regions`."""
+    if mesh.dimension == 1:
+        ends, owner = mesh.vertices.reshape(-1, 1, 1), np.repeat(np.arange(len(mesh.vertices)), 2)
+        segments = np.stack(np.broadcast_arrays(ends[..., 0], np.array(plane_extent(mesh)[2:])), axis=-1)
+    elif mesh.dimension == 2:
+        segments = mesh.vertices[:, face_vertices(2)].reshape(-1, 2, 2)
+        owner = np.repeat(np.arange(len(mesh.vertices)), 3)
+    else:
+        return np.empty((0, 2, 2))
+    if regions is not None:
+        centres = (segments.mean(axis=1) / np.ptp(mesh.bounds, axis=0).max()).round(9)
+        order = np.lexsort(centres.T)
+        twins = (centres[order[1:]] == centres[order[:-1]]).all(axis=1)
+        segments = segments[order[1:][twins & (regions[owner[order[1:]]] != regions[owner[order[:-1]]])]]
+    return np.concatenate([segments, segments * _MIRROR[:2]]) if mesh.axisymmetric else segments
