@@ -5,6 +5,7 @@ Face f of a cell is the one opposite its vertex f. A cell's first d + 1 nodes ar
 
 from functools import cache, cached_property
 from math import comb, factorial
+from typing import Any
 
 import basix
 import numpy as np
@@ -56,31 +57,35 @@ class Element:
     def __init__(self, dimension: int, degree: int) -> None:
         self.dimension = dimension
         self.degree = degree
-        self._basix = basix.create_element(
-            basix.ElementFamily.P, CELL_TYPES[dimension], degree, NODE_VARIANT, discontinuous=True
-        )
-        self.nodes = barycentric(self._basix.points)
+        self.nodes = barycentric(self._basix().points)
         self.size = len(self.nodes)
+        self._from_modes = np.linalg.inv(self._modes(self.nodes, degree))
+
+    def _basix(self) -> Any:
+        """Not kept: Basix prints a report at exit if one of its objects is still alive."""
+        cell = CELL_TYPES[self.dimension]
+        return basix.create_element(
+            basix.ElementFamily.P, cell, self.degree, NODE_VARIANT, discontinuous=True
+        )
+
+    def _modes(self, points: np.ndarray, degree: int) -> np.ndarray:
+        cell, reference = CELL_TYPES[self.dimension], np.ascontiguousarray(points[:, 1:])
+        modes = basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, degree, reference)
+        return modes.T / np.sqrt(factorial(self.dimension))
 
     def basis(self, points: np.ndarray) -> np.ndarray:
         """(point, node)."""
-        return self._basix.tabulate(0, np.ascontiguousarray(points[:, 1:]))[0, :, :, 0]
+        return self._modes(points, self.degree) @ self._from_modes
 
     def gradient_modes(self, points: np.ndarray) -> np.ndarray:
         """A basis of P_{q−1}, orthonormal under the mean over the cell: (point, mode)."""
-        modes = basix.tabulate_polynomials(
-            basix.PolynomialType.legendre,
-            CELL_TYPES[self.dimension],
-            self.degree - 1,
-            np.ascontiguousarray(points[:, 1:]),
-        )
-        return modes.T / np.sqrt(factorial(self.dimension))
+        return self._modes(points, self.degree - 1)
 
     @cached_property
     def derivatives(self) -> np.ndarray:
         """From nodal values to the modes of ∂/∂λ_1 … ∂/∂λ_d: (direction, mode, node)."""
         points, weights = quadrature(self.dimension, 2 * self.degree)
-        slopes = self._basix.tabulate(1, np.ascontiguousarray(points[:, 1:]))[1:, :, :, 0]
+        slopes = self._basix().tabulate(1, np.ascontiguousarray(points[:, 1:]))[1:, :, :, 0]
         return (self.gradient_modes(points).T * weights) @ slopes
 
     def mass(self, vertex: int | None = None) -> np.ndarray:

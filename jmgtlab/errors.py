@@ -29,6 +29,11 @@ class BlowUpError(JmgtlabError, ArithmeticError):
 
     partial: xr.Dataset | None = None
 
+    @property
+    def reason(self) -> str:
+        """The message, less its word on where the partial result is."""
+        return str(self) if self.partial is None else self.partial.attrs["stop_reason"]
+
 
 class Interrupted(KeyboardInterrupt):
     """A run was stopped by a signal. `partial` holds the steps before that."""

@@ -1,5 +1,6 @@
 """How the case is discretised, and what is recorded."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -57,6 +58,18 @@ class Numerics(Table):
     newmark_delta: _Weight = 0.25
     newmark_eta: _Weight = 0.5
     tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-12
+
+    def stated_steps(self, h_max: float, speed: float) -> int | None:
+        """The steps that dt, steps, cfl or dt_scale ask for; None leaves them to the solver."""
+        if self.dt is not None:
+            return math.ceil(min(self.t_end / self.dt * (1 - 1e-12), 1e18))
+        if self.cfl is not None:
+            dt = self.cfl * h_max / speed
+        elif self.dt_scale is not None:
+            dt = self.dt_scale * h_max ** ((self.q + 1) / 2)
+        else:
+            return self.steps
+        return max(1, round(min(self.t_end / dt, 1e18)))
 
 
 class Record(Table):

@@ -33,7 +33,9 @@ _EXAMPLES = {
 # For labelling a swept key.
 KEY_UNITS = {
     **dict.fromkeys(("tau", "t_end", "dt", "delay"), "s"),
-    **dict.fromkeys(("h", "length", "width", "aperture", "depth", "curvature_radius", "absorbing_layer", "radius"), "m"),
+    **dict.fromkeys(
+        ("h", "length", "width", "aperture", "depth", "curvature_radius", "absorbing_layer", "radius"), "m"
+    ),
     "c": "m/s",
     "rho": "kg/m^3",
     "b": "m^2/s",

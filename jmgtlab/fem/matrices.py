@@ -8,7 +8,6 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
-from petsc4py import PETSc
 
 from jmgtlab.element import CELL_TYPES, NODE_VARIANT, face_vertices
 from jmgtlab.fem import forms
@@ -60,7 +59,9 @@ class Assembler:
 
     def mass(self) -> Matrix:
         """M."""
-        return self._assemble(forms.mass(self._u, self._v, self._function(self.space.compressibility), self._r))
+        return self._assemble(
+            forms.mass(self._u, self._v, self._function(self.space.compressibility), self._r)
+        )
 
     def weighted_mass(self, rule: CellRule, weights: np.ndarray) -> Matrix:
         """The mass matrix with `weights` (cell, point) in place of the rule's own."""
@@ -90,7 +91,11 @@ class Assembler:
         domain = self.domain
         reach = penalties * np.linalg.norm(domain.gradients, axis=2)
         field = np.einsum("cf,cvfx->cvx", reach, domain.vertices[:, :, None] - domain.vertices[:, None])
-        coefficients = self._function(kappa), self._function(1 / self.space.inverse_density), self._function(field, 1)
+        coefficients = (
+            self._function(kappa),
+            self._function(1 / self.space.inverse_density),
+            self._function(field, 1),
+        )
         return self._assemble(forms.interior_penalty(self._u, self._v, *coefficients, self._r))
 
     def blocks(self, matrix: Matrix) -> np.ndarray:

@@ -54,7 +54,9 @@ def _shortfall(domain: Domain, element: Element, cells: np.ndarray, sides: np.nd
         return values.transpose(0, 2, 1) @ (values * (weights * domain.measure(at @ vertices))[..., None])
 
     points, weights = quadrature(domain.dimension, 2 * element.degree)
-    inside = sum(gram(slopes[:, x], points, weights * domain.volume[cells, None]) for x in range(domain.dimension))
+    inside = sum(
+        gram(slopes[:, x], points, weights * domain.volume[cells, None]) for x in range(domain.dimension)
+    )
     face_points, face_weights, _ = element.face_rule(2 * element.degree)
     normals = gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
     share = domain.face_area[cells] * domain.interior[cells] / sides

@@ -17,7 +17,9 @@ from jmgtlab.version import FORMAT_VERSION, __version__
 
 @cache
 def _versions() -> str:
-    libraries = [f"{name} {import_module(name).__version__}" for name in ("dolfinx", "petsc4py", "numba", "numpy")]
+    libraries = [
+        f"{name} {import_module(name).__version__}" for name in ("dolfinx", "petsc4py", "numba", "numpy")
+    ]
     return ", ".join([f"jmgtlab {__version__}", *libraries, f"Python {platform.python_version()}"])
 
 
@@ -52,7 +54,10 @@ class DatasetBuilder:
         labels = dict(self._mesh)
         if "probe_u" in recorded:
             labels["probe"] = (("probe",), np.arange(len(probes)))
-            labels |= {f"probe_{x}": (("probe",), values) for x, values in zip(AXES, np.transpose(probes), strict=False)}
+            labels |= {
+                f"probe_{x}": (("probe",), values)
+                for x, values in zip(AXES, np.transpose(probes), strict=False)
+            }
         if "harmonics" in recorded:
             labels["harmonic"] = (("harmonic",), np.arange(1, 1 + len(recorded["harmonics"][1])))
         measure = domain.dimension + domain.axisymmetric

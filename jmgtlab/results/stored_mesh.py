@@ -15,7 +15,9 @@ from jmgtlab.results.layout import AXES, FIELD
 def mesh_dims(dataset: xr.Dataset) -> list[str]:
     """The swept dimensions along which the mesh differs."""
     if "x" not in dataset.variables or not set(FIELD) <= set(dataset["x"].dims):
-        raise ResultError("This dataset holds no fields. Use a result of solve or sweep, with its cells and nodes.")
+        raise ResultError(
+            "This dataset holds no fields. Use a result of solve or sweep, with its cells and nodes."
+        )
     return [str(dim) for dim in dataset["x"].dims if dim not in FIELD]
 
 
@@ -26,7 +28,9 @@ class StoredMesh:
         if swept := mesh_dims(dataset):
             raise ResultError(f"The mesh differs along {', '.join(swept)}. Select one run with .sel() first.")
         self.axisymmetric = bool(np.max(dataset.get("axisymmetric", dataset.attrs.get("axisymmetric", 0))))
-        nodes = np.stack([dataset[axis].transpose(*FIELD).values for axis in AXES if axis in dataset.variables], -1)
+        nodes = np.stack(
+            [dataset[axis].transpose(*FIELD).values for axis in AXES if axis in dataset.variables], -1
+        )
         present = ~np.isnan(nodes[..., 0])
         cells, size = int(present[:, 0].sum()), int(present[0].sum())
         if cells == 0:
@@ -44,6 +48,11 @@ class StoredMesh:
     def bounds(self) -> np.ndarray:
         return np.array([self.vertices.min(axis=(0, 1)), self.vertices.max(axis=(0, 1))])
 
+    def in_plane(self, x: float, y: float) -> tuple[float, ...]:
+        """The point at (x, y) of the flat picture, which in 3D is the plane z = 0 or else the middle one."""
+        low, high = self.bounds[:, -1]
+        return (x, y, 0.0 if low < 0 < high else float(low + high) / 2)[: self.dimension]
+
     def trimmed(self, field: xr.DataArray) -> xr.DataArray:
         """`field` without padding, with cell and node last."""
         return field.isel(self._window).transpose(..., *FIELD)
@@ -53,7 +62,11 @@ class StoredMesh:
         cells, coordinates = locate(self.vertices, fold_about_axis(points) if self.axisymmetric else points)
         size = self.element.size
         columns = np.maximum(cells, 0)[:, None] * size + np.arange(size)
-        entries = (self.element.basis(coordinates).ravel(), columns.ravel(), np.arange(len(points) + 1) * size)
+        entries = (
+            self.element.basis(coordinates).ravel(),
+            columns.ravel(),
+            np.arange(len(points) + 1) * size,
+        )
         return scipy.sparse.csr_array(entries, shape=(len(points), len(self.nodes) * size)), cells >= 0
 
     def sample(self, field: xr.DataArray, sampler: tuple[scipy.sparse.csr_array, np.ndarray]) -> xr.DataArray:

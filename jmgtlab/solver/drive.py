@@ -4,7 +4,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numba
 import xarray as xr
@@ -57,12 +56,17 @@ def drive(
             checkpoint = None if target is None else Checkpoint(target, problem)
             softening = checkpoint.softening if checkpoint else 0.0
             while True:
-                run = Run(problem, make_plan(problem, wave, softening), wave, checkpoint and checkpoint.folder)
+                run = Run(
+                    problem, make_plan(problem, wave, softening), wave, checkpoint and checkpoint.folder
+                )
                 if checkpoint:
                     checkpoint.resume(run)
                 if on_snapshot:
                     run.send_snapshots_to(on_snapshot)
-                attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
+                attrs = {
+                    "setup_seconds": time.perf_counter() - started,
+                    "resumed_from_step": run.stepper.step,
+                }
                 try:
                     stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every)
                     break
@@ -95,7 +99,10 @@ def _step_to_end(
     told = 0
     due = time.monotonic() + checkpoint_every
     progress = progress if WORLD.is_root else False
-    with deferred_signals() as signals, progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report:
+    with (
+        deferred_signals() as signals,
+        progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report,
+    ):
         while not run.finished:
             try:
                 interrupted, saving = run.take_step(bool(signals), time.monotonic() >= due)
@@ -111,5 +118,9 @@ def _step_to_end(
                 due = time.monotonic() + checkpoint_every
             if interrupted:
                 run.snapshots.keep_last_state(run.stepper)
-                return Interrupted(f"Interrupted at step {run.stepper.step} of {run.plan.steps}.") if not run.finished else None
+                return (
+                    Interrupted(f"Interrupted at step {run.stepper.step} of {run.plan.steps}.")
+                    if not run.finished
+                    else None
+                )
     return None

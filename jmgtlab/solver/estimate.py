@@ -72,7 +72,9 @@ def _factor_entries(size: Size) -> float:
 
 def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float:
     block_row = size.nodes * (size.dimension + 2)
-    per_unknown = 8 * (40 + 4 * size.dimension + 4 * case.record.harmonics + 7 * len(case.record.snapshot_fields))
+    per_unknown = 8 * (
+        40 + 4 * size.dimension + 4 * case.record.harmonics + 7 * len(case.record.snapshot_fields)
+    )
     if case.exact is not None:
         per_unknown += 8 * 200 * size.dimension
     matrices = 0.0
@@ -83,7 +85,14 @@ def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float
         matrices = 50 * block_row * size.unknowns
     series = 16 * steps * (3 + len(case.record.probes) + 30 * (case.exact is not None))
     snapshots = 300 * case.record.snapshot_count + (0 if streams(case, size) else snapshot_bytes(case, size))
-    return _LIBRARY_BYTES + 700 * size.dimension * size.cells + per_unknown * size.unknowns + matrices + series + snapshots
+    return (
+        _LIBRARY_BYTES
+        + 700 * size.dimension * size.cells
+        + per_unknown * size.unknowns
+        + matrices
+        + series
+        + snapshots
+    )
 
 
 def check_memory(case: Case, size: Size, scheme: str, ranks: int, steps: int = 0) -> None:
@@ -117,5 +126,11 @@ def step_seconds(case: Case, size: Size, scheme: str) -> float:
 def explicit_step(case: Case) -> float:
     """The explicit scheme's stable step on a mesh of ordinary quality."""
     size, q = size_of(case), case.numerics.q
-    speed = max(material.c for material in derived.materials(case))
-    return {1: 2.2, 2: 0.9, 3: 0.33}[size.dimension] * longest_edge(case) / (speed * (q + 1) ** 2)
+    materials = derived.materials(case)
+    lossless = (
+        {1: 2.9, 2: 0.9, 3: 0.22}[size.dimension]
+        * longest_edge(case)
+        / (max(m.c for m in materials) * (q + 1) ** 2)
+    )
+    viscous = 3.5 * max(m.b / m.c**2 for m in materials)
+    return lossless**2 / (viscous + math.hypot(viscous, lossless))

@@ -46,11 +46,15 @@ def size_of(problem: Problem) -> estimate.Size:
 def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Plan:
     """`softening` is a −k u that the run is known to reach."""
     case, numerics, t_end = problem.case, problem.case.numerics, problem.case.numerics.t_end
-    stated = _stated_steps(problem)
+    stated = numerics.stated_steps(problem.domain.h_max, _fastest_speed(problem))
     steps = stated or _accurate_steps(problem, wave, "newmark")
-    implicit = (numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")) == "implicit"
+    implicit = (
+        numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")
+    ) == "implicit"
     newmark = Plan("newmark", steps, t_end / steps, numerics.penalty or "paper", implicit)
-    tuned_for_newmark = any(getattr(numerics, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS)
+    tuned_for_newmark = any(
+        getattr(numerics, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS
+    )
     if numerics.scheme == "newmark" or (numerics.scheme == "auto" and tuned_for_newmark):
         return newmark
 
@@ -75,31 +79,23 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     if numerics.scheme == "explicit":
         return explicit
     size = size_of(problem)
-    fits = problem.ranks.agreed(lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit())
-    return min([explicit, newmark][: 1 + fits], key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme))
+    fits = problem.ranks.agreed(
+        lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit()
+    )
+    return min(
+        [explicit, newmark][: 1 + fits],
+        key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme),
+    )
 
 
 def _fastest_speed(problem: Problem) -> float:
     return float(problem.ranks.max(problem.space.c.max(initial=0)))
 
 
-def _stated_steps(problem: Problem) -> int | None:
-    numerics, h_max = problem.case.numerics, problem.domain.h_max
-    if numerics.dt is not None:
-        return math.ceil(min(numerics.t_end / numerics.dt * (1 - 1e-12), 1e18))
-    if numerics.cfl is not None:
-        dt = numerics.cfl * h_max / _fastest_speed(problem)
-    elif numerics.dt_scale is not None:
-        dt = numerics.dt_scale * h_max ** ((numerics.q + 1) / 2)
-    else:
-        return numerics.steps
-    return max(1, round(min(numerics.t_end / dt, 1e18)))
-
-
 def _accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
     numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
     if wave is not None:
-        per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1) ** 2, AIM_FOR)
+        per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
         steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.t_end
     else:
         # With no known frequency, follow whatever the mesh can carry.

@@ -38,13 +38,19 @@ class Run:
 
         streaming = ranks.agreed(lambda: estimate.streams(case, size))
         self.snapshots = Snapshots(problem, plan.dt, plan.steps, streaming, folder)
-        self._recorders: list[Recorder] = [Extremes(problem, stepper, plan.steps), Diagnostics(problem, plan.steps)]
+        self._recorders: list[Recorder] = [
+            Extremes(problem, stepper, plan.steps),
+            Diagnostics(problem, plan.steps),
+        ]
         if case.record.probes:
             self._recorders.append(Probes(problem, stepper, plan.steps))
         if case.record.harmonics:
             self._recorders.append(Harmonics(problem, stepper, plan.steps))
         if case.exact is not None:
-            self._recorders += [ErrorNorms(problem, plan.dt, plan.steps, kind) for kind in sorted(set(case.record.errors), reverse=True)]
+            self._recorders += [
+                ErrorNorms(problem, plan.dt, plan.steps, kind)
+                for kind in sorted(set(case.record.errors), reverse=True)
+            ]
         self._recorders.append(self.snapshots)
         self._builder = DatasetBuilder(problem)
 
@@ -88,11 +94,15 @@ class Run:
 
     def arrays(self) -> dict[str, np.ndarray]:
         parts = [self.stepper.arrays(), *(recorder.arrays() for recorder in self._recorders)]
-        return {f"{position}.{name}": array for position, part in enumerate(parts) for name, array in part.items()}
+        return {
+            f"{position}.{name}": array for position, part in enumerate(parts) for name, array in part.items()
+        }
 
     def send_snapshots_to(self, receiver: Callable[[xr.Dataset], object]) -> None:
         def send(time: float, fields: np.ndarray) -> None:
-            recorded: Recorded = {name: (FIELD, field) for name, field in zip(self.snapshots.names, fields, strict=True)}
+            recorded: Recorded = {
+                name: (FIELD, field) for name, field in zip(self.snapshots.names, fields, strict=True)
+            }
             receiver(self._builder.build(recorded | {"time": ((), time)}, {}).set_coords("time"))
 
         self.snapshots.on_snapshot = send

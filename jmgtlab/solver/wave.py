@@ -23,7 +23,9 @@ def expected_wave(problem: Problem) -> Wave | None:
     """From the highest frequency of the sources, else of the initial data; None if neither has one."""
     if problem.is_manufactured:
         return None
-    frequency = max([_source_frequency(problem, index) for index in range(len(problem.case.sources))], default=0.0)
+    frequency = max(
+        [_source_frequency(problem, index) for index in range(len(problem.case.sources))], default=0.0
+    )
     frequency = frequency or _initial_frequency(problem)
     if not frequency:
         return None
@@ -47,7 +49,9 @@ def _source_frequency(problem: Problem, index: int) -> float:
     def of_formula() -> float:
         whole, cell = problem.domain.whole, problem.labels.sources[index][0] // (problem.domain.dimension + 1)
         assert whole is not None and source.strength is not None
-        signal = as_formula(source.strength).bind(whole.points[whole.cells[cell]].mean(axis=0, keepdims=True), key=f"sources.{index}")
+        signal = as_formula(source.strength).bind(
+            whole.points[whole.cells[cell]].mean(axis=0, keepdims=True), key=f"sources.{index}"
+        )
         times = np.linspace(0, problem.case.numerics.t_end, _SAMPLES)[1:]
         values = signal(times[:, None])
         return _rms_frequency(np.sum((np.diff(values[:, 0]) / times[0]) ** 2), np.sum(values**2))

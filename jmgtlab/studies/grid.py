@@ -18,7 +18,15 @@ from jmgtlab.results.layout import variable
 from jmgtlab.studies.runner import Outcome
 
 # A run's attributes that become variables of the study.
-_PER_RUN = ("h_max", "dt", "steps", "unknowns", "points_per_wavelength", "steps_per_period", "stepping_seconds")
+_PER_RUN = (
+    "h_max",
+    "dt",
+    "steps",
+    "unknowns",
+    "points_per_wavelength",
+    "steps_per_period",
+    "stepping_seconds",
+)
 
 
 class Grid:
@@ -26,7 +34,11 @@ class Grid:
 
     def __init__(self, case: Case, keys: Mapping[str, Any]) -> None:
         require_case(case)
-        listed = {name: as_list(values) for name, values in keys.items() if values is not None and np.iterable(values) and not isinstance(values, str | Mapping)}
+        listed = {
+            name: as_list(values)
+            for name, values in keys.items()
+            if values is not None and np.iterable(values) and not isinstance(values, str | Mapping)
+        }
         fixed = {name: value for name, value in keys.items() if name not in listed}
         if not listed:
             raise CaseError("A study needs at least one key with a list of values, such as tau=[0, 1e-7].")
@@ -36,7 +48,10 @@ class Grid:
                 raise CaseError(f"{name}: the list is empty. Give at least one value.")
         self.base = case
         self.shape = tuple(len(values) for values in listed.values())
-        self.cases = [case.replace(**fixed, **dict(zip(listed, point, strict=True))) for point in product(*listed.values())]
+        self.cases = [
+            case.replace(**fixed, **dict(zip(listed, point, strict=True)))
+            for point in product(*listed.values())
+        ]
         self.coords = {name: self._coordinate(name, axis) for axis, name in enumerate(listed)}
         self.dims = tuple(listed)
 
@@ -52,15 +67,28 @@ class Grid:
 
     def stack(self, outcomes: list[Outcome]) -> xr.Dataset:
         """A failed run is NaN, with its reason in `failure`."""
-        runs = {place: run for place, run in zip(np.ndindex(self.shape), outcomes, strict=True) if not isinstance(run, str)}
+        runs = {
+            place: run
+            for place, run in zip(np.ndindex(self.shape), outcomes, strict=True)
+            if not isinstance(run, str)
+        }
         self._report(outcomes)
         first = next(iter(runs.values()))
         # Clocks are joined. Cells and nodes have no labels, and are padded at the end.
         indexed = dict.fromkeys(dim for run in runs.values() for dim in run.indexes)
-        labels = {dim: reduce(np.union1d, [run[dim].values for run in runs.values() if dim in run.indexes]) for dim in indexed}
-        stacked = xr.Dataset(coords={dim: variable(str(dim), (str(dim),), values) for dim, values in labels.items()})
-        for name in dict.fromkeys(name for run in runs.values() for name in run.variables if name not in labels):
-            values = self._stack_variable({p: run for p, run in runs.items() if name in run.variables}, name, labels)
+        labels = {
+            dim: reduce(np.union1d, [run[dim].values for run in runs.values() if dim in run.indexes])
+            for dim in indexed
+        }
+        stacked = xr.Dataset(
+            coords={dim: variable(str(dim), (str(dim),), values) for dim, values in labels.items()}
+        )
+        for name in dict.fromkeys(
+            name for run in runs.values() for name in run.variables if name not in labels
+        ):
+            values = self._stack_variable(
+                {p: run for p, run in runs.items() if name in run.variables}, name, labels
+            )
             if any(name in run.coords for run in runs.values()):
                 stacked.coords[self._free(name)] = self._without_repeats(values, list(runs))
             else:
@@ -79,19 +107,30 @@ class Grid:
         if len(set(revolved)) > 1 and "axisymmetric" not in self.dims:
             per_run("axisymmetric", revolved)
         attrs = {name: first.attrs[name] for name in ("format_version", "versions")}
-        attrs |= {"case": self.base.to_toml(), "axisymmetric": revolved[0], "complete": int(len(runs) == len(outcomes))}
+        attrs |= {
+            "case": self.base.to_toml(),
+            "axisymmetric": revolved[0],
+            "complete": int(len(runs) == len(outcomes)),
+        }
         return stacked.assign_coords(self.coords).assign_attrs(attrs)
 
     def _free(self, name: Any) -> str:
         """What a run used may differ from what was asked, so it does not take a swept key's name."""
         return f"{name}_used" if name in self.dims else name
 
-    def _stack_variable(self, runs: dict[Any, xr.Dataset], name: Any, labels: dict[Any, np.ndarray]) -> xr.Variable:
+    def _stack_variable(
+        self, runs: dict[Any, xr.Dataset], name: Any, labels: dict[Any, np.ndarray]
+    ) -> xr.Variable:
         sample = next(iter(runs.values()))[name]
-        sizes = [len(labels[d]) if d in labels else max(run.sizes[d] for run in runs.values()) for d in sample.dims]
+        sizes = [
+            len(labels[d]) if d in labels else max(run.sizes[d] for run in runs.values()) for d in sample.dims
+        ]
         values = np.full((*self.shape, *sizes), np.nan)
         for place, run in runs.items():
-            where = [np.searchsorted(labels[d], run[d].values) if d in labels else np.arange(run.sizes[d]) for d in sample.dims]
+            where = [
+                np.searchsorted(labels[d], run[d].values) if d in labels else np.arange(run.sizes[d])
+                for d in sample.dims
+            ]
             values[(*place, *np.ix_(*where))] = run[name].values
         return xr.Variable((*self.dims, *sample.dims), values, sample.attrs)
 
@@ -101,7 +140,9 @@ class Grid:
         for axis in list(kept):
             rest = [other for other in kept if other != axis]
             standing = {tuple(place[i] for i in rest): place for place in finished}
-            if all(values[place].equals(values[standing[tuple(place[i] for i in rest)]]) for place in finished):
+            if all(
+                values[place].equals(values[standing[tuple(place[i] for i in rest)]]) for place in finished
+            ):
                 kept = rest
         # fmax passes over the failed runs, and the others are equal.
         dropped = [dim for axis, dim in enumerate(self.dims) if axis not in kept]
@@ -110,7 +151,9 @@ class Grid:
     def _report(self, outcomes: list[Outcome]) -> None:
         def where(position: int) -> str:
             place = np.unravel_index(position, self.shape)
-            return ", ".join(f"{dim}={self.coords[dim].values[i]}" for dim, i in zip(self.dims, place, strict=True))
+            return ", ".join(
+                f"{dim}={self.coords[dim].values[i]}" for dim, i in zip(self.dims, place, strict=True)
+            )
 
         failures = [f"{where(i)}: {run}" for i, run in enumerate(outcomes) if isinstance(run, str)]
         if len(failures) == len(outcomes):
@@ -118,7 +161,11 @@ class Grid:
         if failures:
             summary = f"{len(failures)} of {len(outcomes)} runs failed and are NaN; see `failure`. The first, {failures[0]}"
             warnings.warn(summary, JmgtlabWarning, stacklevel=4)
-        warned = [(i, run.attrs["warnings"]) for i, run in enumerate(outcomes) if not isinstance(run, str) and run.attrs["warnings"]]
+        warned = [
+            (i, run.attrs["warnings"])
+            for i, run in enumerate(outcomes)
+            if not isinstance(run, str) and run.attrs["warnings"]
+        ]
         if warned:
             summary = f"{len(warned)} of {len(outcomes)} runs warned; see `warnings`. The first, {where(warned[0][0])}: {warned[0][1]}"
             warnings.warn(summary, ResolutionWarning, stacklevel=4)

@@ -40,20 +40,21 @@ class Canvas:
             self._plotter = new_plotter(off_screen=True, window_size=list(shot.pixels))
             self._plotter.disable_anti_aliasing()
         plotter, flat = self._plotter, shot.style == "flat"
+        if tuple(plotter.window_size) != shot.pixels:
+            plotter.window_size = list(shot.pixels)
         staged = (mesh, shot.scale, shot.style, shot.window, shot.cell_edges, shot.through, shot.budget)
         if self._stage is None or staged != self._staged:
             self._stage = None
-            plotter.remove_bounds_axes()
             plotter.clear_actors()
             through = None if shot.through is None else np.array(shot.through)
-            stage = Stage(plotter, mesh, shot.style, shot.scale, shot.window if flat else None, through, shot.budget)
+            stage = Stage(
+                plotter, mesh, shot.style, shot.scale, shot.window if flat else None, through, shot.budget
+            )
             if not flat:
                 stage.add_axes()
             elif shot.cell_edges:
                 stage.add_cell_edges()
             self._stage, self._staged = stage, staged
-        if tuple(plotter.window_size) != shot.pixels:
-            plotter.window_size = list(shot.pixels)
         self._stage.show(values)
         if flat:
             self._stage.look_flat(shot.window or surfaces.plane_extent(mesh))

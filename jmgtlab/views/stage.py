@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from jmgtlab.case.text import suggestion
 from jmgtlab.errors import ResultError
@@ -38,11 +39,20 @@ class Stage:
             raise ResultError(f'The style "{style}" needs a 3D result. Use "flat" or "relief".')
         self._plotter, self._mesh, self._style, self._scale = plotter, mesh, style, scale
         self._metre = 1 / length_unit(mesh)[0]
-        self._colours = {"cmap": scale.colormap, "clim": scale.limits, "show_scalar_bar": False, "reset_camera": False}
+        self._colours = {
+            "cmap": scale.colormap,
+            "clim": scale.limits,
+            "show_scalar_bar": False,
+            "reset_camera": False,
+        }
         self.actor: Any = None
         self._surfaces: list[surfaces.Surface] = []
         if style == "isosurface":
-            self._volume = Subdivision(mesh.element, mesh.vertices, max(1, min(mesh.element.degree + 1, int((2e6 / len(mesh.vertices)) ** (1 / 3)))))
+            self._volume = Subdivision(
+                mesh.element,
+                mesh.vertices,
+                max(1, min(mesh.element.degree + 1, int((2e6 / len(mesh.vertices)) ** (1 / 3)))),
+            )
             self._grid = self._volume.grid()
             self._grid.points *= self._metre
         elif style == "slices":
@@ -78,34 +88,82 @@ class Stage:
             shell = self._grid.contour([-half, half] if self._scale.signed else [half], "field")
             self._plotter.remove_actor(self.actor, render=False)
             if half > 0 and shell.n_points:
-                self.actor = self._plotter.add_mesh(shell.clean(tolerance=1e-6), scalars="field", smooth_shading=True, ambient=0.3, render=False, **self._colours)
+                self.actor = self._plotter.add_mesh(
+                    shell.clean(tolerance=1e-6),
+                    scalars="field",
+                    smooth_shading=True,
+                    ambient=0.3,
+                    render=False,
+                    **self._colours,
+                )
 
     def add_cell_edges(self) -> None:
         import pyvista
 
         if len(segments := surfaces.edges(self._mesh)):
-            points = np.pad(segments.reshape(-1, 2) * self._metre, ((0, 0), (0, 1)), constant_values=1e-3 * self.bounds[0, 1])
+            points = np.pad(
+                segments.reshape(-1, 2) * self._metre,
+                ((0, 0), (0, 1)),
+                constant_values=1e-3 * self.bounds[0, 1],
+            )
             colour = "#444444" if self._scale.signed else "#bbbbbb"
-            self._plotter.add_mesh(pyvista.line_segments_from_points(points), color=colour, opacity=0.5, lighting=False, render=False, reset_camera=False)
+            self._plotter.add_mesh(
+                pyvista.line_segments_from_points(points),
+                color=colour,
+                opacity=0.5,
+                lighting=False,
+                render=False,
+                reset_camera=False,
+            )
 
     def add_axes(self) -> None:
-        unit, relief = length_unit(self._mesh)[1], self._style in ("relief", "flat")
-        self._plotter.show_bounds(
-            bounds=self.bounds.ravel(),
-            xtitle=f"x ({unit})",
-            ytitle=f"y ({unit})",
-            ztitle=f"z ({unit})",
-            show_zaxis=not relief,
-            location="outer",
-            grid=None if relief else "back",
-            n_xlabels=3,
-            n_ylabels=3,
-            n_zlabels=3,
-            fmt="%.3g",
-            font_size=13,
+        """A box with round ticks. VTK's own axes turn their labels into each other."""
+        import pyvista
+
+        solid, unit, bounds = self._style in ("slices", "isosurface"), length_unit(self._mesh)[1], self.bounds
+        bounds[2] *= solid
+        self._plotter.add_mesh(
+            pyvista.Box(bounds.ravel()).outline(),
+            color="#888888",
+            lighting=False,
+            render=False,
+            reset_camera=False,
+        )
+        gap = 0.035 * np.linalg.norm(np.ptp(bounds, axis=1))
+        labels, places, marks = [], [], []
+        # Each axis runs along an edge that faces the opening view: where it starts, and which way is out.
+        edges = [((0, 0, 0), (0, -1, 0)), ((0, 0, 0), (-1, 0, 0)), ((1, 0, 0), (0.7, -0.7, 0))]
+        for axis, (corner, outward) in enumerate(edges[: 3 if solid else min(self._mesh.dimension, 2)]):
+            start, out, (low, high) = bounds[range(3), corner], gap * np.array(outward), bounds[axis]
+            ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+            for value in ticks[(ticks >= low) & (ticks <= high)]:
+                start[axis] = value
+                marks += [start.copy(), start + 0.3 * out]
+                places.append(start + out)
+                labels.append(f"{value:g}")
+            start[axis] = (low + high) / 2
+            places.append(start + 2.8 * out)
+            labels.append(f"{'xyz'[axis]} ({unit})")
+        self._plotter.add_mesh(
+            pyvista.line_segments_from_points(np.array(marks)),
+            color="#555555",
+            lighting=False,
+            render=False,
+            reset_camera=False,
+        )
+        self._plotter.add_point_labels(
+            np.array(places),
+            labels,
+            font_size=max(13, self._plotter.window_size[0] // 52),
+            text_color="#333333",
             bold=False,
-            color="#333333",
-            use_3d_text=False,
+            shape=None,
+            show_points=False,
+            always_visible=True,
+            justification_horizontal="center",
+            justification_vertical="center",
+            render=False,
+            reset_camera=False,
         )
 
     def look_flat(self, window: surfaces.Window) -> None:
@@ -126,7 +184,7 @@ class Stage:
         around, up = np.radians([azimuth, elevation])
         centre, size = self.bounds.mean(axis=1), np.linalg.norm(np.ptp(self.bounds, axis=1))
         direction = np.array([np.sin(around) * np.cos(up), -np.cos(around) * np.cos(up), np.sin(up)])
-        distance = (2.3 if self._style in ("slices", "isosurface") else 1.85) * size / zoom
+        distance = (2.0 if self._style in ("slices", "isosurface") else 1.6) * size / zoom
         camera = self._plotter.camera
         camera.disable_parallel_projection()
         camera.position, camera.focal_point, camera.up = centre + distance * direction, centre, (0, 0, 1)

@@ -16,7 +16,9 @@ from jmgtlab.views.stage import Stage
 STILL_BUDGET = 400_000
 
 
-def _chosen(dataset: xr.Dataset, name: Any, time: Any, limit: Any) -> tuple[StoredMesh, xr.DataArray, ColourScale, np.ndarray]:
+def _chosen(
+    dataset: xr.Dataset, name: Any, time: Any, limit: Any
+) -> tuple[StoredMesh, xr.DataArray, ColourScale, np.ndarray]:
     """The mesh, the field, its colours, and where it is largest."""
     mesh = StoredMesh(dataset)
     field = mesh.trimmed(one_field(dataset, name, time)).compute()
@@ -25,7 +27,12 @@ def _chosen(dataset: xr.Dataset, name: Any, time: Any, limit: Any) -> tuple[Stor
 
 
 def scene(
-    dataset: xr.Dataset, name: str | xr.DataArray = "u", *, time: Any = None, style: str | None = None, limit: Any = None
+    dataset: xr.Dataset,
+    name: str | xr.DataArray = "u",
+    *,
+    time: Any = None,
+    style: str | None = None,
+    limit: Any = None,
 ) -> Any:
     """A `pyvista.Plotter` to `.show()` or turn by hand.
 
@@ -39,7 +46,14 @@ def scene(
     stage.show(field.values)
     stage.add_axes()
     if stage.actor is not None:
-        plotter.add_scalar_bar(scale.label, mapper=stage.actor.mapper, color="#333333", fmt="%.3g", position_x=0.2, position_y=0.02)
+        plotter.add_scalar_bar(
+            scale.label,
+            mapper=stage.actor.mapper,
+            color="#333333",
+            fmt="%.3g",
+            position_x=0.2,
+            position_y=0.02,
+        )
     stage.look_from(*((0.0, 89.9, 0.85) if style == "flat" else (*DEFAULT_ORBIT[:2], 0.85)))
     return plotter
 

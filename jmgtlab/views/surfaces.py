@@ -51,16 +51,19 @@ def _parts(mesh: StoredMesh, triangles: int, budget: int) -> int:
 def flat(mesh: StoredMesh, window: Window | None = None, budget: int = TRIANGLE_BUDGET) -> Surface:
     """The x-y plane. Only cells in `window` are cut up, so zooming in shows more of each polynomial."""
     if mesh.dimension == 3:
-        low, high = mesh.bounds[:, 2]
-        return section(mesh, 2, 0.0 if low < 0 < high else (low + high) / 2, budget)
+        return section(mesh, 2, mesh.in_plane(0, 0)[2], budget)
     if mesh.dimension == 1:
         return _strip(mesh)
     left, right, bottom, top = window or plane_extent(mesh)
     if mesh.axisymmetric:
         bottom, top = max(bottom, -top, 0), max(top, -bottom)
-    seen = ((mesh.vertices.max(axis=1) >= [left, bottom]) & (mesh.vertices.min(axis=1) <= [right, top])).all(axis=1)
+    seen = ((mesh.vertices.max(axis=1) >= [left, bottom]) & (mesh.vertices.min(axis=1) <= [right, top])).all(
+        axis=1
+    )
     cells = np.flatnonzero(seen) if seen.any() else np.arange(1)
-    pieces = Subdivision(mesh.element, mesh.vertices[cells], _parts(mesh, len(cells) * (1 + mesh.axisymmetric), budget))
+    pieces = Subdivision(
+        mesh.element, mesh.vertices[cells], _parts(mesh, len(cells) * (1 + mesh.axisymmetric), budget)
+    )
     if not mesh.axisymmetric:
         return Surface(pieces.points, pieces.pieces, lambda field: pieces.values(field[cells]))
     return Surface(
@@ -88,11 +91,16 @@ def section(mesh: StoredMesh, axis: int, position: float, budget: int = TRIANGLE
     position += 1e-7 * np.ptp(mesh.bounds[:, axis]) * np.sign(mesh.bounds[:, axis].mean() - position or 1)
     heights = mesh.vertices[..., axis] - position
     cut = np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) > 0))
-    grid = pyvista.UnstructuredGrid({10: np.arange(4 * len(cut)).reshape(-1, 4)}, mesh.vertices[cut].reshape(-1, 3))
+    grid = pyvista.UnstructuredGrid(
+        {10: np.arange(4 * len(cut)).reshape(-1, 4)}, mesh.vertices[cut].reshape(-1, 3)
+    )
     grid.cell_data["cell"] = cut
     origin = np.eye(3)[axis] * position
-    sliced = grid.slice("xyz"[axis], origin, generate_triangles=True)
-    cells, corners = np.asarray(sliced.cell_data["cell"]), np.asarray(sliced.points, dtype=float)[sliced.regular_faces]
+    sliced = grid.slice("xyz"[axis], origin=origin, generate_triangles=True)
+    cells, corners = (
+        np.asarray(sliced.cell_data["cell"]),
+        np.asarray(sliced.points, dtype=float)[sliced.regular_faces],
+    )
 
     reference, pieces = lattice(2, _parts(mesh, len(cells), budget))
     points = reference @ corners
@@ -100,7 +108,9 @@ def section(mesh: StoredMesh, axis: int, position: float, budget: int = TRIANGLE
     coordinates = offsets @ barycentric_gradients(mesh.vertices[cells]).transpose(0, 2, 1) + 0.25
     basis = mesh.element.basis(coordinates.reshape(-1, 4)).reshape(*points.shape[:2], -1)
     triangles = len(reference) * np.arange(len(cells))[:, None, None] + pieces
-    return Surface(points.reshape(-1, 3), triangles.reshape(-1, 3), lambda field: (basis @ field[cells, :, None]).ravel())
+    return Surface(
+        points.reshape(-1, 3), triangles.reshape(-1, 3), lambda field: (basis @ field[cells, :, None]).ravel()
+    )
 
 
 def edges(mesh: StoredMesh, regions: np.ndarray | None = None) -> np.ndarray:

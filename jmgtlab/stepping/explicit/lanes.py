@@ -54,7 +54,11 @@ def _packed(builder: Any, scalars: list[Any]) -> Any:
 
 
 def _as_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    return value if kind == lanes else _packed(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
+    return (
+        value
+        if kind == lanes
+        else _packed(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
+    )
 
 
 @intrinsic
@@ -97,7 +101,9 @@ def offsets(typing: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         first = _element(context, builder, array, args[0], builder.mul(args[1], args[1].type(WIDTH)))
         items = [builder.load(builder.gep(first, [args[1].type(lane)])) for lane in range(WIDTH)]
-        return context.make_tuple(builder, result, [context.cast(builder, i, array.dtype, types.intp) for i in items])
+        return context.make_tuple(
+            builder, result, [context.cast(builder, i, array.dtype, types.intp) for i in items]
+        )
 
     return result(array, types.intp), generate
 
@@ -119,7 +125,9 @@ def _elementwise(name: str) -> Any:
     def function(typing: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
             signature = ir.FunctionType(_VECTOR, [_VECTOR])
-            return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), args)
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), args
+            )
 
         return lanes(lanes), generate
 
@@ -132,7 +140,10 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def function(typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, *(_as_lanes(context, builder, *pair) for pair in zip(signature.args, args, strict=True)))
+            return emit(
+                builder,
+                *(_as_lanes(context, builder, *pair) for pair in zip(signature.args, args, strict=True)),
+            )
 
         return lanes(left, right), generate
 

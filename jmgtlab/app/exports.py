@@ -1,0 +1,84 @@
+"""What the page hands out, as bytes."""
+
+import io
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from jmgtlab.app.player import FRAMES_PER_SECOND
+from jmgtlab.app.reels import Reel
+from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
+from jmgtlab.results import storage
+from jmgtlab.views.canvas import Canvas, Shot
+from jmgtlab.views.framing import frame
+from jmgtlab.views.render_thread import on_render_thread
+from jmgtlab.views.stills import STILL_BUDGET
+
+
+def dataset_file(dataset: xr.Dataset) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        storage.save(dataset, Path(folder) / "run.nc")
+        return (Path(folder) / "run.nc").read_bytes()
+
+
+def python_script(case: Case) -> bytes:
+    tables = "".join(f"    {name}={table!r},\n" for name, table in case.to_dict().items())
+    return (
+        f"import jmgtlab as jl\n\n# Numbers are in SI units.\ncase = jl.Case(\n{tables})\n"
+        'result = jl.solve(case)\nprint(result.jmgt.focus())\njl.save(result, "jmgtlab-run.nc")\n'
+    ).encode()
+
+
+def _framed(reel: Reel, indices: range, shot: Shot, dpi: int) -> Iterator[np.ndarray]:
+    """RGB pictures with axes, a colour bar and the time."""
+    figure, canvas, image = Figure(figsize=(8, 5.6), dpi=dpi, layout="constrained"), Canvas(), None
+    paper, axes = FigureCanvasAgg(figure), figure.add_subplot()
+    zoom = 6.5 * dpi / shot.pixels[0]
+    shot = replace(shot, pixels=(round(shot.pixels[0] * zoom), min(round(shot.pixels[1] * zoom), 3000)))
+    try:
+        for index in indices:
+            pixels = on_render_thread(canvas.draw, reel.mesh, reel.frame(index), shot).result()
+            if image is None:
+                image = frame(axes, pixels, reel.mesh, reel.dataset["region"].values, reel.case, shot)
+            else:
+                image.set_data(pixels)
+                figure.set_layout_engine("none")
+            medium, moment = (
+                reel.case.medium,
+                f",   t = {pretty(reel.times[index], 's')}" if len(reel.times) else "",
+            )
+            axes.set_title(f"τ = {pretty(medium.tau, 's')},   k × {medium.k_scale:g}{moment}", loc="left")
+            paper.draw()
+            yield np.asarray(paper.buffer_rgba())[..., :3].copy()
+    finally:
+        on_render_thread(canvas.close)
+
+
+def png(reel: Reel, index: int, shot: Shot) -> bytes:
+    file = io.BytesIO()
+    (pixels,) = _framed(reel, range(index, index + 1), replace(shot, budget=STILL_BUDGET), dpi=200)
+    Image.fromarray(pixels).save(file, "PNG")
+    return file.getvalue()
+
+
+def movie(reel: Reel, shot: Shot) -> bytes:
+    import imageio_ffmpeg
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "field.mp4"
+        with closing(
+            imageio_ffmpeg.write_frames(path, (960, 672), fps=FRAMES_PER_SECOND, quality=7)
+        ) as writer:
+            writer.send(None)
+            for pixels in _framed(reel, range(reel.ready), shot, dpi=120):
+                writer.send(pixels)
+        return path.read_bytes()

@@ -1,0 +1,108 @@
+"""The page's download buttons, and its drop zone for files."""
+
+import asyncio
+import io
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from jmgtlab.app import exports, markup
+from jmgtlab.app.lab import Lab
+from jmgtlab.app.player import Player
+from jmgtlab.app.uploads import Opened, read_upload, study_table
+from jmgtlab.errors import JmgtlabError
+
+
+class FilesPanel:
+    def __init__(self, lab: Lab, player: Player, on_open: Callable[[], None]) -> None:
+        self._lab, self._player, self._on_open = lab, player, on_open
+        self._buttons = {
+            "dataset": self._button("Dataset", "jmgtlab-run.nc", lambda: exports.dataset_file(lab.result)),  # type: ignore[arg-type]
+            "case": self._button("Case file", "jmgtlab-case.toml", lambda: lab.case.to_toml().encode()),  # type: ignore[union-attr]
+            "python": self._button("Python", "jmgtlab_run.py", lambda: exports.python_script(lab.case)),  # type: ignore[arg-type]
+            "png": self._button(
+                "PNG", "jmgtlab-field.png", lambda: exports.png(*player.current_frame(), player.shot)
+            ),  # type: ignore[misc, arg-type]
+            "movie": self._button(
+                "Movie", "jmgtlab-field.mp4", lambda: exports.movie(player.reel, player.shot)
+            ),  # type: ignore[arg-type]
+        }
+        for name, button in self._buttons.items():
+            button.css_classes = [f"jl-download-{name}"]
+        self.downloads = pn.Row(
+            pn.pane.HTML("Download", align="center", margin=(0, 6)),
+            *self._buttons.values(),
+            align="center",
+            margin=(0, 10),
+        )
+
+        # It uploads in chunks, so a large result passes the web socket's limit on one message.
+        self._drop = pn.widgets.FileDropper(
+            chunk_size=4_000_000,
+            previews=[],
+            sizing_mode="stretch_width",
+            height=110,
+            css_classes=["jl-upload"],
+        )
+        self._drop.param.watch(self._dropped, "value")
+        self._runs: dict[str, Any] = {}
+        self._choice = pn.widgets.Select(label="Run of the sweep", visible=False, css_classes=["jl-run"])
+        self._choice.param.watch(lambda event: self._open_run(event.new), "value")
+        self._report = markup.text_pane("opened")
+        explanation = "Open a saved result (.nc) to look at it, or a case file (.toml) to solve it. The controls then change that case."
+        self.opener = pn.Column(
+            pn.pane.HTML(explanation), self._drop, self._choice, self._report, sizing_mode="stretch_width"
+        )
+
+    def _button(self, label: str, filename: str, content: Callable[[], bytes]) -> Any:
+        async def fetch() -> io.BytesIO:
+            button.loading = True
+            try:
+                return io.BytesIO(await asyncio.to_thread(content))
+            finally:
+                button.loading = False
+
+        button = pn.widgets.FileDownload(
+            callback=fetch, filename=filename, label=label, margin=(0, 3), height=28, width=78
+        )
+        return button
+
+    def refresh(self) -> None:
+        reel, drawn = self._player.reel, self._player.shot is not None
+        possible = {
+            "dataset": self._lab.result is not None,
+            "case": self._lab.case is not None,
+            "python": self._lab.case is not None,
+            "png": drawn and reel is not None and not reel.live,
+            "movie": drawn and reel is not None and not reel.live and reel.ready > 1,
+        }
+        for name, button in self._buttons.items():
+            if button.disabled == possible[name]:
+                button.disabled = not possible[name]
+
+    def _dropped(self, event: Any) -> None:
+        for name, content in list(self._drop.value.items())[-1:]:
+            try:
+                self._take(read_upload(content))
+            except JmgtlabError as error:
+                self._report.object = markup.notice(f"{name}: {error}", "error")
+
+    def _take(self, opened: Opened) -> None:
+        self._report.object = "" if opened.study is None else study_table(opened.study)
+        self._runs = {}
+        labels = list(opened.runs or ())
+        self._choice.param.update(
+            options=labels, value=labels[0] if labels else None, visible=len(labels) > 1
+        )
+        self._runs = opened.runs or {}
+        if opened.case is not None:
+            self._lab.open(opened.case, None)
+            self._on_open()
+        elif labels:
+            self._open_run(labels[0])
+
+    def _open_run(self, label: str | None) -> None:
+        if label in self._runs:
+            self._lab.open(self._runs[label].jmgt.case, self._runs[label])
+            self._on_open()

@@ -1,0 +1,161 @@
+"""A bounded pool of warm solver processes, shared by all pages of a server."""
+
+import atexit
+import os
+import queue
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from functools import cache
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.machine import cores
+from jmgtlab.studies.jobs import Job
+
+# Meshing and factoring cannot be cancelled, so after this long the process is replaced.
+_CANCEL_GRACE_SECONDS = 4.0
+_DIED = "The solver process ended unexpectedly, perhaps for lack of memory. A new one has been started."
+
+
+@dataclass(eq=False)
+class Task:
+    """A job and what is known of it so far. A pool thread writes it, and a page reads it."""
+
+    job: Job
+    cancelled: bool = False
+    progress: float | None = None
+    # The mesh and the frames go together, since a run may start again.
+    live: tuple[xr.Dataset, list[np.ndarray]] | None = field(default=None, repr=False)
+    result: xr.Dataset | None = field(default=None, repr=False)
+    error: str | None = None
+
+    @property
+    def settled(self) -> bool:
+        return self.result is not None or self.error is not None
+
+
+class _Worker:
+    def __init__(self, threads: int) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "jmgtlab.app.worker", str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                env=os.environ | {"NUMBA_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,
+            )
+        self.connection = Connection(ours.detach())
+
+    def run(self, task: Task) -> None:
+        """Raises EOFError or OSError if the process is lost, and TimeoutError if it ignores a cancel."""
+        self.connection.send(task.job)
+        deadline = None
+        while True:
+            if task.cancelled and deadline is None:
+                self.connection.send("cancel")
+                deadline = time.monotonic() + _CANCEL_GRACE_SECONDS
+            if deadline is not None and time.monotonic() > deadline:
+                raise TimeoutError
+            if self.connection.poll(0.02) and _apply(task, *self.connection.recv()):
+                return
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.connection.close()
+
+
+def _apply(task: Task, kind: str, payload: Any) -> bool:
+    """Whether this message ends the job."""
+    match kind:
+        case "started" | "progress":
+            task.progress = payload or 0.0
+        case "mesh":
+            task.live = (payload, [])
+        case "frame" if task.live is not None:
+            task.live[1].append(payload)
+        case "result":
+            task.result, task.live = payload, None
+        case "failed":
+            task.error = payload
+    return kind in ("result", "failed", "cancelled")
+
+
+class Pool:
+    """A page holds a worker only while one of its jobs runs."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
+        self._workers: dict[int, _Worker] = {}
+        self._ready: set[int] = set()
+        self._closed = False
+        for slot in range(size):
+            threading.Thread(
+                target=self._serve, args=(slot,), daemon=True, name=f"jmgtlab-worker-{slot}"
+            ).start()
+        atexit.register(self.close)
+
+    @property
+    def warm(self) -> bool:
+        return bool(self._ready)
+
+    def submit(self, job: Job) -> Task:
+        task = Task(job)
+        self._tasks.put(task)
+        return task
+
+    def close(self) -> None:
+        self._closed = True
+        for worker in list(self._workers.values()):
+            worker.process.kill()
+
+    def _serve(self, slot: int) -> None:
+        while not self._closed:
+            worker = self._workers[slot] = _Worker(max(1, cores() // self.size))
+            try:
+                kind, reason = worker.connection.recv()
+            except (EOFError, OSError):
+                kind, reason = "unusable", "The solver process did not start; the server's terminal says why."
+            if kind == "ready":
+                self._ready.add(slot)
+                self._feed(worker)
+                self._ready.discard(slot)
+            worker.stop()
+            # A machine that cannot solve tells each job so, and is tried again after it.
+            if kind != "ready" and not self._ready:
+                self._tasks.get().error = reason
+            elif kind != "ready":
+                time.sleep(1)
+
+    def _feed(self, worker: _Worker) -> None:
+        """Returns when the worker has to be replaced."""
+        while worker.process.poll() is None:
+            try:
+                task = self._tasks.get(timeout=0.5)
+            except queue.Empty:
+                continue
+            try:
+                if not task.cancelled:
+                    worker.run(task)
+            except (EOFError, OSError):
+                if task.progress is None:  # it was dead already, and the job is not to blame
+                    self._tasks.put(task)
+                else:
+                    task.error = _DIED
+                return
+            del task
+
+
+@cache
+def shared_pool() -> Pool:
+    # Two at least, so that a second tab never waits for the first.
+    return Pool(min(4, max(2, cores() // 2)))

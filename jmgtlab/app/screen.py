@@ -1,0 +1,210 @@
+"""The Bokeh figures that show PyVista's pictures: a flat one with axes, and one to turn in 3D."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh import events
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    CustomJS,
+    DataRange1d,
+    Label,
+    LinearColorMapper,
+    WheelZoomTool,
+)
+from bokeh.plotting import figure
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from jmgtlab.app.reels import Reel
+from jmgtlab.views import surfaces
+from jmgtlab.views.canvas import DEFAULT_ORBIT, Shot
+from jmgtlab.views.framing import REGION_COLOUR, SOURCE_COLOUR
+from jmgtlab.views.outlines import source_lines
+from jmgtlab.views.scales import ColourScale
+from jmgtlab.views.stage import length_unit
+
+HEIGHT = 510
+_MAX_PIXELS = 1400
+_BLANK: dict[str, list[Any]] = {name: [] for name in ("url", "x", "y", "w", "h", "run", "frame")}
+
+
+def style_axes(plot: Any) -> None:
+    plot.toolbar.logo = None
+    for axis in (*plot.xaxis, *plot.yaxis):
+        axis.axis_label_text_font_style = "normal"
+
+
+class _Figure:
+    def __init__(self, name: str, **options: Any) -> None:
+        self.plot = figure(height=HEIGHT, sizing_mode="stretch_width", toolbar_location=None, **options)
+        self.plot.grid.visible = False
+        style_axes(self.plot)
+        self.picture = ColumnDataSource(dict(_BLANK), name=name, syncable=False)
+        self.plot.image_url("url", "x", "y", "w", "h", anchor="bottom_left", source=self.picture)
+        self.bar = ColorBar(
+            color_mapper=LinearColorMapper("Greys256", low=0, high=1), title=" ", width=14, padding=6
+        )
+        self.bar.update(title_text_font_style="normal", title_text_font_size="13px", label_standoff=5)
+        self.plot.add_layout(self.bar, "right")
+        self.message = Label(
+            x=14,
+            y=14,
+            x_units="screen",
+            y_units="screen",
+            text="",
+            text_font_size="13px",
+            text_color="#5b6878",
+        )
+        self.plot.add_layout(self.message)
+        self.pane = pn.pane.Bokeh(
+            self.plot, sizing_mode="stretch_width", margin=(0, 5), css_classes=[f"jl-{name}"]
+        )
+        self.layout = pn.Column(self.pane, sizing_mode="stretch_width")
+        self.frame_size = [640, 450]
+        for side, name in enumerate(("inner_width", "inner_height")):
+            self.plot.on_change(name, self._resizer(side))
+
+    def _resizer(self, side: int) -> Callable[[str, Any, Any], None]:
+        def resized(attr: str, old: Any, new: Any) -> None:
+            if new and new > 50:
+                self.frame_size[side] = min(new, _MAX_PIXELS)
+
+        return resized
+
+
+class Screen:
+    def __init__(self, on_pick: Callable[[float, float], None]) -> None:
+        ranges = {f"{axis}_range": DataRange1d(range_padding=0.01) for axis in "xy"}
+        zoom = WheelZoomTool(zoom_on_axis=False, speed=1 / 900)
+        self._flat = flat = _Figure(
+            "field", match_aspect=True, tools=["pan", zoom], active_scroll=zoom, **ranges
+        )
+        self._extent = ColumnDataSource({"x": [0, 64], "y": [-24, 24]})
+        corners = flat.plot.scatter("x", "y", source=self._extent, alpha=0)
+        flat.plot.x_range.renderers = flat.plot.y_range.renderers = [corners]
+        self._layers, self._sources = (ColumnDataSource({"xs": [], "ys": []}) for _ in range(2))
+        flat.plot.multi_line(source=self._layers, xs="xs", ys="ys", color=REGION_COLOUR, line_width=1)
+        flat.plot.multi_line(source=self._sources, xs="xs", ys="ys", color=SOURCE_COLOUR, line_width=4)
+        self._marker = ColumnDataSource({"x": [], "y": []})
+        flat.plot.scatter(
+            "x", "y", source=self._marker, size=11, fill_alpha=0, line_color=SOURCE_COLOUR, line_width=2
+        )
+        flat.plot.on_event(events.Tap, lambda event: on_pick(event.x * self._metres, event.y * self._metres))
+        self._metres = 1e-3
+        flat.plot.xaxis.axis_label, flat.plot.yaxis.axis_label = "x (mm)", "y (mm)"
+
+        self._solid = solid = _Figure("solid", x_range=(0, 1), y_range=(0, 1), tools="")
+        solid.plot.axis.visible, solid.plot.outline_line_color, solid.layout.visible = False, None, False
+        solid.plot.on_event(events.PanStart, self._grab)
+        solid.plot.on_event(events.Pan, self._turn)
+        solid.plot.on_event(events.MouseWheel, self._zoom)
+        self.orbit = self._grabbed = DEFAULT_ORBIT
+
+        # Only the browser can undo a zoom: on request, and when the domain changes.
+        unzoom = CustomJS(args={"plot": flat.plot}, code="plot.reset.emit()")
+        self._extent.js_on_change("data", unzoom)
+        self.reset = pn.widgets.Button(label="Reset view", css_classes=["jl-reset"], margin=5)
+        self.reset.on_click(self._reset)
+
+        self.panes = [flat.pane, solid.pane]
+        self.layout = pn.Column(flat.layout, solid.layout, sizing_mode="stretch_width")
+        self._scale: ColourScale | None = None
+        self._dressed: Any = None
+
+    def _reset(self, event: Any) -> None:
+        self.orbit = DEFAULT_ORBIT
+        self._extent.data = {**self._extent.data, "resets": [self.reset.clicks] * 2}
+
+    def _grab(self, event: Any) -> None:
+        self._grabbed = self.orbit
+
+    def _turn(self, event: Any) -> None:
+        azimuth, elevation, zoom = self._grabbed
+        self.orbit = (
+            azimuth - 0.4 * event.delta_x,
+            float(np.clip(elevation + 0.4 * event.delta_y, -89, 89)),
+            zoom,
+        )
+
+    def _zoom(self, event: Any) -> None:
+        self.orbit = (*self.orbit[:2], float(np.clip(self.orbit[2] * 1.1 ** np.sign(event.delta), 0.6, 5)))
+
+    def use_3d(self, solid: bool) -> None:
+        self._flat.layout.visible, self._solid.layout.visible = not solid, solid
+
+    def clear(self, message: str = "") -> None:
+        for part in (self._flat, self._solid):
+            part.message.text = message
+            if part.picture.data["url"]:
+                part.picture.data = dict(_BLANK)
+
+    def mark(self, point: tuple[float, ...] | None) -> None:
+        x, y = (*point, 0.0)[:2] if point else (None, None)
+        data = (
+            {"x": [], "y": []}
+            if x is None or y is None
+            else {"x": [x / self._metres], "y": [y / self._metres]}
+        )
+        if data != self._marker.data:
+            self._marker.data = data
+
+    def dress(self, reel: Reel) -> None:
+        """Axes, outlines and colour bars to suit a reel."""
+        if self._scale != reel.scale:
+            self._scale = scale = reel.scale
+            palette = [to_hex(colour) for colour in colormaps[scale.colormap](np.linspace(0, 1, 256))]
+            for part in (self._flat, self._solid):
+                part.bar.color_mapper.update(palette=palette, low=scale.limits[0], high=scale.limits[1])
+                part.bar.title = scale.label
+        outline = (reel.case.geometry, reel.case.regions, reel.case.sources)
+        if self._dressed != outline:
+            self._dressed, mesh = outline, reel.mesh
+            self._metres, unit = length_unit(mesh)
+            extent = surfaces.plane_extent(mesh)
+            self._flat.plot.xaxis.axis_label, self._flat.plot.yaxis.axis_label = (
+                f"x ({unit})",
+                f"y ({unit})" * (mesh.dimension > 1),
+            )
+            self._extent.data = {
+                "x": np.array(extent[:2]) / self._metres,
+                "y": np.array(extent[2:]) / self._metres,
+            }
+            borders = surfaces.edges(mesh, reel.dataset["region"].values)
+            # One line with gaps is far cheaper for the browser than hundreds of segments.
+            broken = np.pad(borders, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+            for source, lines in ((self._layers, [broken]), (self._sources, source_lines(reel.case, extent))):
+                source.data = {
+                    key: [line[:, axis] / self._metres for line in lines]
+                    for axis, key in enumerate(("xs", "ys"))
+                }
+
+    def shot(self, reel: Reel, style: str, cell_edges: bool, through: tuple[float, ...] | None) -> Shot:
+        """The picture that fills the figure as it is now zoomed or turned."""
+        if style != "flat":
+            width, height = self._solid.frame_size
+            return Shot(reel.scale, (width, height), style, orbit=self.orbit, through=through)
+        whole, plot = np.array(surfaces.plane_extent(reel.mesh)), self._flat.plot
+        view = (
+            np.array(
+                [plot.x_range.start, plot.x_range.end, plot.y_range.start, plot.y_range.end], dtype=float
+            )
+            * self._metres
+        )
+        window = np.concatenate([np.clip(view[:2], *whole[:2]), np.clip(view[2:], *whole[2:])])
+        if not (window[1] > window[0] and window[3] > window[2]):
+            window = view = whole
+        shares = np.diff(window)[::2] / np.diff(view)[::2]
+        width, height = np.maximum(16, np.round(shares * self._flat.frame_size).astype(int)).tolist()
+        left, right, bottom, top = window.tolist()
+        return Shot(reel.scale, (width, height), window=(left, right, bottom, top), cell_edges=cell_edges)
+
+    def show(self, url: str, shot: Shot, run: int, frame: int) -> None:
+        left, right, bottom, top = np.array(shot.window) / self._metres if shot.window else (0, 1, 0, 1)
+        part = self._flat if shot.style == "flat" else self._solid
+        part.message.text = "" if shot.style == "flat" else "Drag to turn, scroll to zoom"
+        values = (url, left, bottom, right - left, top - bottom, run, frame)
+        part.picture.data = {name: [value] for name, value in zip(_BLANK, values, strict=True)}

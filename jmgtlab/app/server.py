@@ -1,0 +1,56 @@
+"""`jmgtlab dashboard`."""
+
+import errno
+import signal
+import socket
+import sys
+from typing import Any
+
+from jmgtlab.errors import SetupError
+from jmgtlab.machine import require_dolfinx, require_opengl
+
+DEFAULT_PORT = 5006
+
+
+def _free_port(address: str, port: int | None) -> int:
+    with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((address, DEFAULT_PORT if port is None else port))
+        except OSError as error:
+            if port is None and error.errno == errno.EADDRINUSE:
+                return _free_port(address, 0)
+            raise SetupError(
+                f"Cannot listen on {address}:{port or DEFAULT_PORT}: {error.strerror}. Choose another --port or --address."
+            ) from None
+        return probe.getsockname()[1]
+
+
+def serve(address: str, port: int | None, show: bool) -> None:
+    require_dolfinx()
+    require_opengl()
+    port = _free_port(address, port)
+    from jmgtlab.app.pool import shared_pool
+
+    # The solvers warm up while Panel loads.
+    shared_pool()
+    import panel as pn
+
+    from jmgtlab.app.page import dashboard
+
+    def stop(*_: Any) -> None:
+        sys.exit(0)
+
+    signal.signal(signal.SIGTERM, stop)
+    local = address in ("127.0.0.1", "localhost", "::1")
+    pn.serve(
+        dashboard,
+        address=address,
+        port=port,
+        show=show,
+        title="jmgtlab: focused ultrasound",
+        websocket_origin=[f"{host}:{port}" for host in ("localhost", "127.0.0.1")] if local else ["*"],
+        # A closed tab frees its solver within seconds.
+        check_unused_sessions_milliseconds=2000,
+        unused_session_lifetime_milliseconds=4000,
+    )

@@ -1,0 +1,63 @@
+"""Reading a case file or a saved result that was dropped on the page."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.model import Case, parse_case
+from jmgtlab.case.text import decode
+from jmgtlab.errors import ResultError
+from jmgtlab.results import storage
+
+_NETCDF_MARKS = (b"\x89HDF", b"CDF")
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A case to solve; or a result's `runs` by label; or a `study` that has no fields."""
+
+    case: Case | None = None
+    runs: dict[str, xr.Dataset] | None = None
+    study: xr.Dataset | None = None
+
+
+def read_upload(content: bytes | str) -> Opened:
+    content = content.encode() if isinstance(content, str) else content
+    if not content.startswith(_NETCDF_MARKS):
+        return Opened(case=parse_case(decode(content), folder=None))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "The upload"
+        path.write_bytes(content)
+        with storage.open(path) as lazy:
+            dataset = lazy.load()
+    if "case_text" in dataset and "cell" not in dataset.dims:
+        return Opened(study=dataset)
+    if not {"u", "u_max", "u_min", "region", "max_ku"} <= set(dataset.data_vars):
+        raise ResultError(
+            "This file lacks some of a run's variables. Open a result as solve or sweep returned it."
+        )
+    swept = dataset["case_text"].dims if "case_text" in dataset else ()
+    runs = {}
+    for place in np.ndindex(*(dataset.sizes[dim] for dim in swept)):
+        run = dataset.isel(dict(zip(swept, place, strict=True)))
+        if run["u_max"].notnull().any():
+            run = run if "time" in run.dims else run.assign(u=run["u"].expand_dims("time"))
+            label = ", ".join(f"{dim} = {run[dim].item()}" for dim in swept)
+            runs[label] = run.dropna("time", how="all", subset=["u"]) if swept else run
+    return Opened(runs=runs)
+
+
+def study_table(study: xr.Dataset) -> str:
+    """HTML, escaped by pandas."""
+    names = [
+        name
+        for name in study.data_vars
+        if name in ("h_max", "difference", "rate", "error_u", "rate_u", "error_z", "rate_z")
+    ]
+    table = study[names].expand_dims("run") if not study[names].dims else study[names]
+    return table.to_dataframe()[names].to_html(
+        float_format="{:.4g}".format, na_rep="", border=0, col_space=80, max_rows=200
+    )

@@ -1,0 +1,79 @@
+"""A solver process: `python -m jmgtlab.app.worker FD`. It ends when the server closes the connection.
+
+It receives a job or "cancel", and sends (kind, payload): "ready", "unusable", "started", "mesh", "frame",
+"progress", and at the end of each job one of "result", "failed" and "cancelled".
+"""
+
+import signal
+import sys
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab import cases
+from jmgtlab.errors import BlowUpError, JmgtlabError
+from jmgtlab.studies.jobs import Job
+from jmgtlab.studies.run_cache import RunCache
+
+_REPORT_SECONDS = 0.1
+
+
+class _Cancelled(Exception):
+    pass
+
+
+def _work(job: Job, server: Connection) -> None:
+    cache, reported, last_time = RunCache(True), 0.0, np.inf
+
+    def on_step(step: int, steps: int) -> None:
+        nonlocal reported
+        if server.poll():
+            raise _Cancelled
+        if time.monotonic() > reported + _REPORT_SECONDS:
+            reported = time.monotonic()
+            server.send(("progress", step / steps))
+
+    def on_snapshot(snapshot: xr.Dataset) -> None:
+        nonlocal last_time
+        if float(snapshot["time"]) <= last_time:  # the first, or the first after a restart
+            server.send(("mesh", snapshot.drop_vars(job.case.record.snapshot_fields).drop_vars("time")))
+        last_time = float(snapshot["time"])
+        server.send(("frame", snapshot["u"].values.astype(np.float32)))
+
+    if (cached := cache.get(job)) is not None:
+        server.send(("result", cached.load()))
+        return
+    try:
+        result = job.run(on_step, on_snapshot).load()
+    except _Cancelled:
+        server.send(("cancelled", None))
+    except BlowUpError as error:
+        server.send(("failed", error.reason))
+    except JmgtlabError as error:
+        server.send(("failed", str(error)))
+    else:
+        server.send(("result", result))
+        cache.put(job, result)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    server = Connection(int(sys.argv[1]))
+    with suppress(EOFError, ConnectionError):
+        try:
+            Job("solve", cases.focused_ultrasound(h=0.01, q=2, t_end=2e-6, harmonics=1, snapshots=2)).run()
+        except JmgtlabError as error:
+            server.send(("unusable", str(error)))
+            return
+        server.send(("ready", None))
+        while True:
+            if isinstance(job := server.recv(), Job):
+                server.send(("started", None))
+                _work(job, server)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""`jmgtlab reproduce`: the notebooks through papermill, and their checks in one report."""
