@@ -59,29 +59,21 @@ class PlainLoop:
         d = vertices.shape[2]
         flat = vertices.reshape(-1, d)
         _, first, cells = np.unique(flat.round(13), axis=0, return_index=True, return_inverse=True)
-        geometry = ufl.Mesh(
-            basix.ufl.element("P", ("interval", "triangle", "tetrahedron")[d - 1], 1, shape=(d,))
-        )
+        geometry = ufl.Mesh(basix.ufl.element("P", ("interval", "triangle", "tetrahedron")[d - 1], 1, shape=(d,)))
         self.mesh = domain = mesh.create_mesh(MPI.COMM_SELF, cells.reshape(-1, d + 1), geometry, flat[first])
         self.V = V = fem.functionspace(domain, ("DG", q))
         self.dt, self.setting, self.t = dt, setting, fem.Constant(domain, 0.0)
 
         outer = mesh.locate_entities_boundary(domain, d - 1, lambda x: np.ones(x.shape[1], dtype=bool))
         driven = np.isin(outer, mesh.locate_entities_boundary(domain, d - 1, setting.on_source))
-        ds = ufl.Measure(
-            "ds", domain, subdomain_data=mesh.meshtags(domain, d - 1, outer, 1 + driven.astype(np.int32))
-        )
+        ds = ufl.Measure("ds", domain, subdomain_data=mesh.meshtags(domain, d - 1, outer, 1 + driven.astype(np.int32)))
         absorbing, source = ds(1), ds(2)
 
         x, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
         h = avg(ufl.FacetArea(domain) if setting.face_diameter else ufl.CellDiameter(domain))
 
         def a_h(w: Any, v: Any) -> Any:
-            faces = (
-                6 * q**2 / h * jump(w) * jump(v)
-                - dot(jump(w, n), avg(grad(v)))
-                - dot(jump(v, n), avg(grad(w)))
-            )
+            faces = 6 * q**2 / h * jump(w) * jump(v) - dot(jump(w, n), avg(grad(v))) - dot(jump(v, n), avg(grad(w)))
             return dot(grad(w), grad(v)) * dx + faces * dS
 
         names = ("u", "u_t", "u_tt", "z", "z_t", "z_tt", "z_prev", "z_t_prev", "C", "D")
@@ -96,9 +88,7 @@ class PlainLoop:
         self.zeta = beta * dt / (delta * dt + setting.tau * eta)
         lam = dt * eta * self.zeta
         c, b, k = setting.c, fem.Constant(domain, setting.b), setting.k(x)
-        stiff, damp, zeta, lam = (
-            fem.Constant(domain, value) for value in (beta * dt**2, gamma * dt, self.zeta, lam)
-        )
+        stiff, damp, zeta, lam = (fem.Constant(domain, value) for value in (beta * dt**2, gamma * dt, self.zeta, lam))
         w, v = ufl.TrialFunction(V), ufl.TestFunction(V)
         data = setting.g_N(x, self.t) * v * source
         if setting.f and setting.g_abs:
@@ -117,10 +107,7 @@ class PlainLoop:
             (1 + k * (zeta * u + lam * u_t)) * w * v * dx
             + a_h((c**2 * stiff + b * lam) * w, v)
             + c * damp * w * v * absorbing,
-            data
-            - a_h(c**2 * z_prev + b * C, v)
-            - c * z_t_prev * v * absorbing
-            - k * (u * D + u_t * C) * v * dx,
+            data - a_h(c**2 * z_prev + b * C, v) - c * z_t_prev * v * absorbing - k * (u * D + u_t * C) * v * dx,
         )
 
     def step(self) -> None:
@@ -144,8 +131,4 @@ class PlainLoop:
             [dataset[axis].values if axis in dataset.coords else 0 * dataset.x.values for axis in "xyz"], -1
         )
         cells = np.argsort(self.mesh.topology.original_cell_index).astype(np.int32)
-        return (
-            self.fields["u"]
-            .eval(points.reshape(-1, 3), np.repeat(cells, points.shape[1]))
-            .reshape(points.shape[:2])
-        )
+        return self.fields["u"].eval(points.reshape(-1, 3), np.repeat(cells, points.shape[1])).reshape(points.shape[:2])

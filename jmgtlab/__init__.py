@@ -32,12 +32,7 @@ if TYPE_CHECKING:
     from jmgtlab.studies.sweep import sweep
     from jmgtlab.studies.tau_limit import tau_limit
 
-_MODULES = {
-    "cases": "cases",
-    "closed_forms": "studies.closed_forms",
-    "paper": "studies.paper",
-    "views": "views",
-}
+_MODULES = {"cases": "cases", "closed_forms": "studies.closed_forms", "paper": "studies.paper", "views": "views"}
 _MEMBERS = {
     "Case": "case.model",
     "convergence": "studies.convergence",

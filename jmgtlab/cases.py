@@ -8,7 +8,7 @@ from jmgtlab.errors import CaseError
 
 __all__ = ["focused_ultrasound", "manufactured"]
 
-_ULTRASOUND_NUMERICS = {
+_ULTRASOUND_NUMERICS: dict[str, dict[str, Any]] = {
     "resolved": {"q": 3, "h": 1e-3},
     "paper": {"q": 1, "h": 0.425e-3, "scheme": "newmark", "cfl": 0.8},
 }
@@ -27,10 +27,7 @@ def focused_ultrasound(preset: str = "resolved", **changes: Any) -> Case:
     return Case(
         geometry={"shape": "arc", "length": 0.064, "width": 0.048, "aperture": 0.03, "depth": 0.0026},
         medium={"c": c, "rho": rho, "b": 4e-6, "tau": 1e-8, "k": 0},
-        regions=[
-            {"x": [0.005, 0.02], "k": 6.25 / (rho * c**2)},
-            {"x": [0.02, 0.064], "k": 4.5 / (rho * c**2)},
-        ],
+        regions=[{"x": [0.005, 0.02], "k": 6.25 / (rho * c**2)}, {"x": [0.02, 0.064], "k": 4.5 / (rho * c**2)}],
         source={"frequency": 5e5, "normal_gradient": 1.5e9},
         numerics={"t_end": 62e-6, **_ULTRASOUND_NUMERICS[fold(preset)]},
         record={"snapshots": 21, "probes": [[0.0344, 0]]},
@@ -49,10 +46,7 @@ def manufactured(u: str | None = None, *, dimension: int = 2, **changes: Any) ->
     return Case(
         geometry={"shape": "box", "lower": [0] * dimension, "upper": [0.25] * dimension},
         medium={"c": 1, "rho": 1, "b": 0.01, "k": 0.7, "tau": 1e-6},
-        exact={
-            "u": u or " * ".join([f"sin(4*pi*{x})" for x in "xyz"[:dimension]] + ["cos(t)"]),
-            "manufactured": True,
-        },
+        exact={"u": u or " * ".join([f"sin(4*pi*{x})" for x in "xyz"[:dimension]] + ["cos(t)"]), "manufactured": True},
         numerics={"q": 1, "n": 12, "t_end": 0.5, "scheme": "newmark", "dt_scale": 0.5},
         record={"snapshots": 2},
     ).replace(**changes)

@@ -12,9 +12,7 @@ import typer
 from jmgtlab.errors import CaseError, Interrupted, JmgtlabError, JmgtlabWarning
 from jmgtlab.version import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _speaks() -> bool:
@@ -30,9 +28,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Nonlinear ultrasound in relaxing media: the JMGT equation by discontinuous Galerkin."""
 
@@ -50,12 +46,9 @@ def _setting(text: str) -> tuple[str, Any]:
 @app.command()
 def run(
     case_file: Annotated[Path, typer.Argument(metavar="CASE.toml", show_default=False)],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The result. [default: CASE.nc, here]")
-    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The result. [default: CASE.nc, here]")] = None,
     settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as tau=1us. Repeatable."),
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as tau=1us. Repeatable.")
     ] = None,
     checkpoint_every: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="Wall time between checkpoints.")
@@ -91,13 +84,9 @@ def run(
 
 @app.command()
 def dashboard(
-    port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="[default: 5006, or any free port]")
-    ] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="[default: 5006, or any free port]")] = None,
     show: Annotated[bool, typer.Option(help="Open a browser.")] = True,
-    address: Annotated[
-        str, typer.Option(help="Where to listen. Anyone who reaches it can start runs.")
-    ] = "127.0.0.1",
+    address: Annotated[str, typer.Option(help="Where to listen. Anyone who reaches it can start runs.")] = "127.0.0.1",
 ) -> None:
     """Serve the focused-ultrasound lab."""
     from jmgtlab.app.server import serve
@@ -107,15 +96,9 @@ def dashboard(
 
 @app.command()
 def reproduce(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to fill.")] = Path(
-        "reproduction"
-    ),
-    quick: Annotated[
-        bool, typer.Option("--quick", help="The same notebooks on fewer and coarser meshes.")
-    ] = False,
-    only: Annotated[
-        list[int] | None, typer.Option(min=1, max=6, help="Run this notebook. Repeatable.")
-    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to fill.")] = Path("reproduction"),
+    quick: Annotated[bool, typer.Option("--quick", help="The same notebooks on fewer and coarser meshes.")] = False,
+    only: Annotated[list[int] | None, typer.Option(min=1, max=6, help="Run this notebook. Repeatable.")] = None,
 ) -> None:
     """Re-run the paper's experiments and the validation, and write report.html. Fails if a check does."""
     from jmgtlab.reproduce.notebooks import reproduce

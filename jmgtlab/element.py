@@ -64,9 +64,7 @@ class Element:
     def _basix(self) -> Any:
         """Not kept: Basix prints a report at exit if one of its objects is still alive."""
         cell = CELL_TYPES[self.dimension]
-        return basix.create_element(
-            basix.ElementFamily.P, cell, self.degree, NODE_VARIANT, discontinuous=True
-        )
+        return basix.create_element(basix.ElementFamily.P, cell, self.degree, NODE_VARIANT, discontinuous=True)
 
     def _modes(self, points: np.ndarray, degree: int) -> np.ndarray:
         cell, reference = CELL_TYPES[self.dimension], np.ascontiguousarray(points[:, 1:])

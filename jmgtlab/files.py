@@ -27,9 +27,7 @@ def check_writable(path: PathLike) -> Path:
         target.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=target.parent).close()
     except OSError as error:
-        raise ResultError(
-            f"Cannot write {path}: {error.strerror}. Choose a folder that you may write to."
-        ) from None
+        raise ResultError(f"Cannot write {path}: {error.strerror}. Choose a folder that you may write to.") from None
     return target
 
 

@@ -17,9 +17,7 @@ class Agenda:
         """Forget every other job, and make sure that the first unsettled one is the one running."""
         tasks = self._tasks
         urgent = next((job for job in jobs if job not in tasks or not tasks[job].settled), None)
-        for job in [
-            job for job, task in tasks.items() if job not in jobs or not (task.settled or job == urgent)
-        ]:
+        for job in [job for job, task in tasks.items() if job not in jobs or not (task.settled or job == urgent)]:
             tasks.pop(job).cancelled = True
         if urgent is not None and urgent not in tasks:
             reason = refusal(urgent.case, self._pool.size)

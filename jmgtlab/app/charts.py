@@ -18,10 +18,7 @@ class Chart:
     """`styles` gives each line's options by name. Those with "marker" are points; with "label", in the legend."""
 
     def __init__(self, name: str, styles: dict[str, dict[str, Any]], height: int, **options: Any) -> None:
-        self._styles, self._options = (
-            styles,
-            {"height": height, "responsive": True, "show_grid": True, **options},
-        )
+        self._styles, self._options = (styles, {"height": height, "responsive": True, "show_grid": True, **options})
         self._words = ("", "", "")
         self._lines: dict[str, Line] = {}
         self._pipe = hv.streams.Pipe(data={})
@@ -52,9 +49,7 @@ class Chart:
                 and np.isfinite(values).any()
                 and (size := np.nanmax(values) - np.nanmin(values))
             ):
-                span.update(
-                    start=np.nanmin(values) - 0.06 * axis * size, end=np.nanmax(values) + 0.06 * axis * size
-                )
+                span.update(start=np.nanmin(values) - 0.06 * axis * size, end=np.nanmax(values) + 0.06 * axis * size)
 
     def _draw(self, data: dict[str, Line]) -> Any:
         parts = []

@@ -111,6 +111,4 @@ def _cost(case: Case) -> str:
         ],
         size=12,
     )
-    return row + (
-        f'<div style="height:5px"></div>{markup.notice(cost.warning, "warning")}' if cost.warning else ""
-    )
+    return row + (f'<div style="height:5px"></div>{markup.notice(cost.warning, "warning")}' if cost.warning else "")

@@ -52,10 +52,7 @@ def _framed(reel: Reel, indices: range, shot: Shot, dpi: int) -> Iterator[np.nda
             else:
                 image.set_data(pixels)
                 figure.set_layout_engine("none")
-            medium, moment = (
-                reel.case.medium,
-                f",   t = {pretty(reel.times[index], 's')}" if len(reel.times) else "",
-            )
+            medium, moment = (reel.case.medium, f",   t = {pretty(reel.times[index], 's')}" if len(reel.times) else "")
             axes.set_title(f"τ = {pretty(medium.tau, 's')},   k × {medium.k_scale:g}{moment}", loc="left")
             paper.draw()
             yield np.asarray(paper.buffer_rgba())[..., :3].copy()
@@ -75,9 +72,7 @@ def movie(reel: Reel, shot: Shot) -> bytes:
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "field.mp4"
-        with closing(
-            imageio_ffmpeg.write_frames(path, (960, 672), fps=FRAMES_PER_SECOND, quality=7)
-        ) as writer:
+        with closing(imageio_ffmpeg.write_frames(path, (960, 672), fps=FRAMES_PER_SECOND, quality=7)) as writer:
             writer.send(None)
             for pixels in _framed(reel, range(reel.ready), shot, dpi=120):
                 writer.send(pixels)

@@ -3,6 +3,7 @@
 import asyncio
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -13,23 +14,19 @@ from jmgtlab.app.player import Player
 from jmgtlab.app.uploads import Opened, read_upload, study_table
 from jmgtlab.errors import JmgtlabError
 
+_DOWNLOADS = {
+    "dataset": ("Dataset", "jmgtlab-run.nc"),
+    "case": ("Case file", "jmgtlab-case.toml"),
+    "python": ("Python", "jmgtlab_run.py"),
+    "png": ("PNG", "jmgtlab-field.png"),
+    "movie": ("Movie", "jmgtlab-field.mp4"),
+}
+
 
 class FilesPanel:
     def __init__(self, lab: Lab, player: Player, on_open: Callable[[], None]) -> None:
         self._lab, self._player, self._on_open = lab, player, on_open
-        self._buttons = {
-            "dataset": self._button("Dataset", "jmgtlab-run.nc", lambda: exports.dataset_file(lab.result)),  # type: ignore[arg-type]
-            "case": self._button("Case file", "jmgtlab-case.toml", lambda: lab.case.to_toml().encode()),  # type: ignore[union-attr]
-            "python": self._button("Python", "jmgtlab_run.py", lambda: exports.python_script(lab.case)),  # type: ignore[arg-type]
-            "png": self._button(
-                "PNG", "jmgtlab-field.png", lambda: exports.png(*player.current_frame(), player.shot)
-            ),  # type: ignore[misc, arg-type]
-            "movie": self._button(
-                "Movie", "jmgtlab-field.mp4", lambda: exports.movie(player.reel, player.shot)
-            ),  # type: ignore[arg-type]
-        }
-        for name, button in self._buttons.items():
-            button.css_classes = [f"jl-download-{name}"]
+        self._buttons = {name: self._button(name, *words) for name, words in _DOWNLOADS.items()}
         self.downloads = pn.Row(
             pn.pane.HTML("Download", align="center", margin=(0, 6)),
             *self._buttons.values(),
@@ -39,47 +36,56 @@ class FilesPanel:
 
         # It uploads in chunks, so a large result passes the web socket's limit on one message.
         self._drop = pn.widgets.FileDropper(
-            chunk_size=4_000_000,
-            previews=[],
-            sizing_mode="stretch_width",
-            height=110,
-            css_classes=["jl-upload"],
+            chunk_size=4_000_000, previews=[], sizing_mode="stretch_width", height=110, css_classes=["jl-upload"]
         )
         self._drop.param.watch(self._dropped, "value")
         self._runs: dict[str, Any] = {}
         self._choice = pn.widgets.Select(label="Run of the sweep", visible=False, css_classes=["jl-run"])
         self._choice.param.watch(lambda event: self._open_run(event.new), "value")
         self._report = markup.text_pane("opened")
-        explanation = "Open a saved result (.nc) to look at it, or a case file (.toml) to solve it. The controls then change that case."
+        explanation = "Open a saved result (.nc) to look at it, or a case file (.toml) to solve it."
         self.opener = pn.Column(
             pn.pane.HTML(explanation), self._drop, self._choice, self._report, sizing_mode="stretch_width"
         )
 
-    def _button(self, label: str, filename: str, content: Callable[[], bytes]) -> Any:
+    def _writers(self) -> dict[str, Callable[[], bytes]]:
+        """How to make each download that is possible now, from the state as it is now."""
+        case, result, reel, shot = self._lab.case, self._lab.result, self._player.reel, self._player.shot
+        writers: dict[str, Callable[[], bytes]] = {}
+        if case is not None:
+            writers |= {"case": lambda: case.to_toml().encode(), "python": partial(exports.python_script, case)}
+        if result is not None:
+            writers["dataset"] = partial(exports.dataset_file, result)
+        if reel is not None and shot is not None and not reel.live:
+            writers["png"] = partial(exports.png, reel, min(self._player.index, reel.ready - 1), shot)
+            if reel.ready > 1:
+                writers["movie"] = partial(exports.movie, reel, shot)
+        return writers
+
+    def _button(self, name: str, label: str, filename: str) -> Any:
         async def fetch() -> io.BytesIO:
             button.loading = True
             try:
-                return io.BytesIO(await asyncio.to_thread(content))
+                return io.BytesIO(await asyncio.to_thread(self._writers()[name]))
             finally:
                 button.loading = False
 
         button = pn.widgets.FileDownload(
-            callback=fetch, filename=filename, label=label, margin=(0, 3), height=28, width=78
+            callback=fetch,
+            filename=filename,
+            label=label,
+            margin=(0, 3),
+            height=28,
+            width=78,
+            css_classes=[f"jl-download-{name}"],
         )
         return button
 
     def refresh(self) -> None:
-        reel, drawn = self._player.reel, self._player.shot is not None
-        possible = {
-            "dataset": self._lab.result is not None,
-            "case": self._lab.case is not None,
-            "python": self._lab.case is not None,
-            "png": drawn and reel is not None and not reel.live,
-            "movie": drawn and reel is not None and not reel.live and reel.ready > 1,
-        }
+        possible = self._writers()
         for name, button in self._buttons.items():
-            if button.disabled == possible[name]:
-                button.disabled = not possible[name]
+            if button.disabled == (name in possible):
+                button.disabled = name not in possible
 
     def _dropped(self, event: Any) -> None:
         for name, content in list(self._drop.value.items())[-1:]:
@@ -92,9 +98,7 @@ class FilesPanel:
         self._report.object = "" if opened.study is None else study_table(opened.study)
         self._runs = {}
         labels = list(opened.runs or ())
-        self._choice.param.update(
-            options=labels, value=labels[0] if labels else None, visible=len(labels) > 1
-        )
+        self._choice.param.update(options=labels, value=labels[0] if labels else None, visible=len(labels) > 1)
         self._runs = opened.runs or {}
         if opened.case is not None:
             self._lab.open(opened.case, None)

@@ -128,11 +128,7 @@ SECOND = (
         lambda frequency, _: f"{frequency / 1e6:.3g} MHz",
     ),
     Knob(
-        "pressure",
-        "sources.pressure",
-        "Amplitude",
-        _decades(4, 7, (1, 1.5, 2, 3, 5, 7)),
-        lambda p, _: pretty(p, "Pa"),
+        "pressure", "sources.pressure", "Amplitude", _decades(4, 7, (1, 1.5, 2, 3, 5, 7)), lambda p, _: pretty(p, "Pa")
     ),
     Knob(
         "normal_gradient",
@@ -141,13 +137,7 @@ SECOND = (
         _decades(8, 11, (1, 1.5, 2, 3, 5, 7)),
         lambda gradient, _: f"{pretty(gradient, 'Pa')}/m",
     ),
-    Knob(
-        "aperture",
-        "geometry.aperture",
-        "Aperture",
-        _scaled(-3, *range(12, 46, 2)),
-        lambda a, _: f"{a * 1e3:.3g} mm",
-    ),
+    Knob("aperture", "geometry.aperture", "Aperture", _scaled(-3, *range(12, 46, 2)), lambda a, _: f"{a * 1e3:.3g} mm"),
     Knob(
         "b",
         "medium.b",

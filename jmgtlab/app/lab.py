@@ -113,10 +113,7 @@ class Lab:
     def signals(self) -> tuple[dict[str, xr.Dataset], str | None]:
         """The runs whose first probe is at `point`, by line name, and why the main one is not among them."""
         found, reason = {}, "click the field to pick a point"
-        for name, case, summary in (
-            ("pinned", self._pinned_case, self.pinned),
-            ("run", self.case, self.summary),
-        ):
+        for name, case, summary in (("pinned", self._pinned_case, self.pinned), ("run", self.case, self.summary)):
             if case is None or summary is None or self.point is None:
                 continue
             job = self._signal_job(case)
@@ -124,9 +121,7 @@ class Lab:
             if (run := summary.run if case.record.probes[:1] == (self.point,) else _result(task)) is not None:
                 found[name] = run
             reason = (
-                "not available at this point"
-                if job is None or (task and task.error)
-                else "solving for this point…"
+                "not available at this point" if job is None or (task and task.error) else "solving for this point…"
             )
         return found, None if "run" in found else reason
 
@@ -139,9 +134,7 @@ class Lab:
         if case is None:
             return None
         record = self.case.record
-        clock = (
-            {"times": tuple(result["time"].values)} if self._shows_opened else {"snapshots": record.snapshots}
-        )
+        clock = {"times": tuple(result["time"].values)} if self._shows_opened else {"snapshots": record.snapshots}
         return _variant(case, t_end=self.case.numerics.t_end, **clock, **changes)
 
     def schedule(self, extra: list[Job]) -> None:
@@ -173,11 +166,7 @@ class Lab:
                 )
             task = self.agenda.task(job)
             if (other := _result(task)) is None:
-                return (
-                    task.error.split(". ")[0] + "."
-                    if task and task.error
-                    else "Solving the run to compare with…"
-                )
+                return task.error.split(". ")[0] + "." if task and task.error else "Solving the run to compare with…"
         if self._reel is None or self._reel[0] != (self.view, id(other)):
             try:
                 self._reel = ((self.view, id(other)), finished_reel(self.view, result, self.case, other))

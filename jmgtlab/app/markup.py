@@ -25,7 +25,10 @@ def heading(text: str) -> Any:
 
 def notice(text: str, tone: str) -> str:
     background, colour = _TONES[tone]
-    style = f"background:{background};color:{colour};padding:5px 8px;margin-bottom:3px;border-radius:4px;font-size:12px;overflow-wrap:anywhere"
+    style = (
+        f"background:{background};color:{colour};padding:5px 8px;margin-bottom:3px;border-radius:4px;"
+        "font-size:12px;overflow-wrap:anywhere"
+    )
     return f'<div role="status" data-tone="{tone}" style="{style}">{escape(text[:700])}</div>'
 
 
@@ -37,6 +40,4 @@ def figures(items: list[tuple[str, str, float | None]], size: int = 17) -> str:
         f'white-space:nowrap">{escape(text)}</div></div>'
         for caption, text, value in items
     )
-    return (
-        f'<div style="display:flex;flex-wrap:wrap;gap:2px 14px;justify-content:space-between">{cells}</div>'
-    )
+    return f'<div style="display:flex;flex-wrap:wrap;gap:2px 14px;justify-content:space-between">{cells}</div>'

@@ -36,9 +36,7 @@ _TITLE = (
 class Page:
     def __init__(self) -> None:
         self._lab = lab = Lab(shared_pool())
-        self._location = (
-            pn.state.location if pn.state.curdoc is not None and pn.state.curdoc.session_context else None
-        )
+        self._location = pn.state.location if pn.state.curdoc is not None and pn.state.curdoc.session_context else None
         query = dict(parse_qsl(self._location.search.lstrip("?"))) if self._location else {}
         self._complaints = [f"Ignored in the address: {text}" for text in lab.settings.read_query(query)]
         lab.view = query["view"] if query.get("view") in VIEWS else lab.view
@@ -182,8 +180,7 @@ class Page:
         self._files.refresh()
         if self._changed("pin", (lab.summary is None, lab.pinned is None)):
             self._pin.param.update(
-                disabled=lab.summary is None and lab.pinned is None,
-                label="Unpin" if lab.pinned else "Pin this run",
+                disabled=lab.summary is None and lab.pinned is None, label="Unpin" if lab.pinned else "Pin this run"
             )
         self._again.visible = lab.error is not None
         self._status.object = self._status_text()
@@ -196,9 +193,7 @@ class Page:
         summary = lab.summary
         if self._changed("numbers", (lab.run_number, summary)):
             self._readouts.show_numbers(summary)
-        paused = (
-            shown[1] if shown and summary and not self._player.playing and lab.view == "pressure" else None
-        )
+        paused = shown[1] if shown and summary and not self._player.playing and lab.view == "pressure" else None
         if self._changed("profiles", (summary, lab.pinned, paused)):
             self._readouts.show_profiles(
                 summary, lab.pinned, shown[0].frame(paused) if shown and paused is not None else None
@@ -228,10 +223,7 @@ class Page:
             notices.append(("Waiting for a free solver…", "info"))
         else:
             notices.append(
-                (
-                    "Starting the solver. The first start on a machine compiles it, for about half a minute.",
-                    "info",
-                )
+                ("Starting the solver. The first start on a machine compiles it, for about half a minute.", "info")
             )
         if lab.pinned is not None:
             notices.append((f"Orange curves: the pinned run, {lab.pinned_label}.", "info"))

@@ -27,9 +27,7 @@ _SOLID_STYLES = {"2D": "flat", "Slices": "slices", "Surface": "isosurface"}
 
 def _encode(canvas: Canvas, reel: Reel, index: int, shot: Shot) -> str:
     jpeg = io.BytesIO()
-    Image.fromarray(canvas.draw(reel.mesh, reel.frame(index), shot)).save(
-        jpeg, "JPEG", quality=90, subsampling=0
-    )
+    Image.fromarray(canvas.draw(reel.mesh, reel.frame(index), shot)).save(jpeg, "JPEG", quality=90, subsampling=0)
     return "data:image/jpeg;base64," + base64.b64encode(jpeg.getvalue()).decode()
 
 
@@ -48,17 +46,11 @@ class Player:
         self._moving_slider = False
 
         self.playing = True
-        self._button = pn.widgets.Button(
-            label="Pause", width=64, margin=(5, 0, 5, 10), css_classes=["jl-play"]
-        )
+        self._button = pn.widgets.Button(label="Pause", width=64, margin=(5, 0, 5, 10), css_classes=["jl-play"])
         self._button.on_click(lambda _: self._set_playing(not self.playing))
-        self._slider = stop_slider(
-            "Time", sizing_mode="stretch_width", css_classes=["jl-time"], margin=(0, 10)
-        )
+        self._slider = stop_slider("Time", sizing_mode="stretch_width", css_classes=["jl-time"], margin=(0, 10))
         self._slider.param.watch(self._scrubbed, "value")
-        self.style = pn.widgets.RadioButtonGroup(
-            options=_FLAT_STYLES, value="flat", css_classes=["jl-style"], margin=5
-        )
+        self.style = pn.widgets.RadioButtonGroup(options=_FLAT_STYLES, value="flat", css_classes=["jl-style"], margin=5)
         self.style.param.watch(lambda event: screen.use_3d(event.new != "flat"), "value")
         self.cell_edges = pn.widgets.Checkbox(label="Mesh", align="center", css_classes=["jl-mesh"], margin=5)
         self.transport = pn.Row(self._button, self._slider, sizing_mode="stretch_width")
@@ -93,8 +85,7 @@ class Player:
                 self._through = tuple(reel.mesh.nodes.reshape(-1, 3)[peak])
             divisor, unit = prefixed(reel.times.max(initial=0), "s")
             label_stops(
-                self._slider,
-                [f"{moment / divisor:.1f} {unit}" for moment in reel.times] or ["this view has none"],
+                self._slider, [f"{moment / divisor:.1f} {unit}" for moment in reel.times] or ["this view has none"]
             )
             self._button.disabled = self._slider.disabled = len(reel.times) < 2
         if reel is not self.reel:
@@ -133,12 +124,7 @@ class Player:
         # While playing, the next frame is drawn ahead of its turn.
         ahead = (index + 1) % reel.ready if self.playing and not reel.live else index
         if (missing := next((i for i in (index, ahead) if i not in self._drawn), None)) is not None:
-            self._drawing = (
-                reel,
-                shot,
-                missing,
-                on_render_thread(_encode, self._canvas, reel, missing, shot),
-            )
+            self._drawing = (reel, shot, missing, on_render_thread(_encode, self._canvas, reel, missing, shot))
 
     def _present(self, reel: Reel, index: int) -> None:
         assert self.shot is not None

@@ -99,9 +99,7 @@ class Pool:
         self._ready: set[int] = set()
         self._closed = False
         for slot in range(size):
-            threading.Thread(
-                target=self._serve, args=(slot,), daemon=True, name=f"jmgtlab-worker-{slot}"
-            ).start()
+            threading.Thread(target=self._serve, args=(slot,), daemon=True, name=f"jmgtlab-worker-{slot}").start()
         atexit.register(self.close)
 
     @property

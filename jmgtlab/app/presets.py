@@ -32,13 +32,7 @@ def preset(name: str) -> Case:
         return cases.focused_ultrasound(h=1.25e-3)
     near, far = ("fat", "liver") if name == "tissue" else (None, None)
     return Case(
-        geometry={
-            "shape": "bowl",
-            "length": 0.06,
-            "width": 0.044,
-            "aperture": 0.04,
-            "curvature_radius": 0.04,
-        },
+        geometry={"shape": "bowl", "length": 0.06, "width": 0.044, "aperture": 0.04, "curvature_radius": 0.04},
         medium={"tissue": "water"},
         regions=[{"x": [0.012, 0.022], "tissue": near}, {"x": [0.022, 0.06], "tissue": far}],
         source={"frequency": 5e5, "pressure": 3e5, "ramp_cycles": 2},
@@ -57,26 +51,17 @@ def with_recording(case: Case) -> Case:
     harmonics = 0
     if frequency and frequency * t_end >= case.record.harmonic_periods:
         harmonics = int(np.clip((0.9 * outlook(case).steps / (frequency * t_end) - 1.1) // 2, 0, 3))
-    return case.replace(
-        snapshots=int(np.clip(min(wanted, affordable), 11, 401)), harmonics=harmonics, fields="u"
-    )
+    return case.replace(snapshots=int(np.clip(min(wanted, affordable), 11, 401)), harmonics=harmonics, fields="u")
 
 
 def expected_peak(case: Case) -> float:
     """A focused tone's lossless peak, or 0 if unknown. It ignores τ and k, so colours hold still as they change."""
     source, shape = case.source, case.geometry
-    if (
-        source is None
-        or not source.is_tone
-        or not isinstance(shape, Transducer)
-        or isinstance(source.strength, str)
-    ):
+    if source is None or not source.is_tone or not isinstance(shape, Transducer) or isinstance(source.strength, str):
         return 0.0
     assert source.frequency is not None and source.strength is not None
     wavenumber = 2 * np.pi * source.frequency / derived.materials(case)[0].c
-    amplitude = abs(source.amplitude * source.strength) / (
-        1 if source.normal_gradient is None else wavenumber
-    )
+    amplitude = abs(source.amplitude * source.strength) / (1 if source.normal_gradient is None else wavenumber)
     gain = (
         wavenumber * shape.sag
         if isinstance(shape, Bowl)

@@ -86,44 +86,27 @@ class Readouts:
                 )
             )
         items.append((f"{ku:.2g}", ku))
-        self.numbers.object = markup.figures(
-            [(caption, *item) for caption, item in zip(_CAPTIONS, items, strict=True)]
-        )
+        self.numbers.object = markup.figures([(caption, *item) for caption, item in zip(_CAPTIONS, items, strict=True)])
 
-    def show_profiles(
-        self, summary: Summary | None, pinned: Summary | None, instant: np.ndarray | None
-    ) -> None:
+    def show_profiles(self, summary: Summary | None, pinned: Summary | None, instant: np.ndarray | None) -> None:
         runs = {name: run for name, run in (("run", summary), ("pinned", pinned)) if run is not None}
         metres, unit = length_unit(next(iter(runs.values())).run.jmgt._mesh) if runs else (1e-3, "mm")
-        pascals, pressure_unit = prefixed(
-            max((float(run.focus["peak"]) for run in runs.values()), default=1e6), "Pa"
-        )
+        pascals, pressure_unit = prefixed(max((float(run.focus["peak"]) for run in runs.values()), default=1e6), "Pa")
         for axis, (chart, title) in enumerate(zip(self._profiles, ("Axial", "Lateral"), strict=True)):
             lines = {name: run.envelopes[axis] for name, run in runs.items()}
             if summary is not None and instant is not None:
                 lines["instant"] = summary.profile(xr.DataArray(instant, dims=FIELD), axis)
             title += " peaks through the focus" + ("; grey: now" if "instant" in lines else "")
-            chart.show(
-                title, f"{AXES[axis]} ({unit})", f"u ({pressure_unit})", _scaled(lines, metres, pascals)
-            )
+            chart.show(title, f"{AXES[axis]} ({unit})", f"u ({pressure_unit})", _scaled(lines, metres, pascals))
 
     def show_signals(self, runs: dict[str, xr.Dataset], note: str) -> None:
         """`runs` are by line name, and their first probe is shown."""
         signals = {name: probe_signal(run, 0) for name, run in runs.items()}
         spectra = {name: amplitude_spectrum(*signal) for name, signal in signals.items()}
         seconds, time_unit = prefixed(max((times[-1] for times, _ in signals.values()), default=1e-5), "s")
-        pascals, pressure_unit = prefixed(
-            max((np.abs(u).max() for _, u in signals.values()), default=1e6), "Pa"
-        )
-        hertz, frequency_unit = prefixed(
-            max((f.max(initial=0) for f, _ in spectra.values()), default=1e6), "Hz"
-        )
-        self._waveform.show(
-            note, f"t ({time_unit})", f"u ({pressure_unit})", _scaled(signals, seconds, pascals)
-        )
+        pascals, pressure_unit = prefixed(max((np.abs(u).max() for _, u in signals.values()), default=1e6), "Pa")
+        hertz, frequency_unit = prefixed(max((f.max(initial=0) for f, _ in spectra.values()), default=1e6), "Hz")
+        self._waveform.show(note, f"t ({time_unit})", f"u ({pressure_unit})", _scaled(signals, seconds, pascals))
         self._spectrum.show(
-            "Spectrum at that point",
-            f"frequency ({frequency_unit})",
-            "dB re peak",
-            _scaled(spectra, hertz, 1.0),
+            "Spectrum at that point", f"frequency ({frequency_unit})", "dB re peak", _scaled(spectra, hertz, 1.0)
         )

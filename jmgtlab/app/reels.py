@@ -58,15 +58,11 @@ class LiveReel:
     def __init__(self, case: Case, mesh: xr.Dataset, frames: list[np.ndarray]) -> None:
         self.frames, self._peak = frames, 0.0
         times = derived.snapshot_times(case)
-        self.reel = Reel(
-            mesh, case, frames.__getitem__, _pressure_scale(case, 0.0), times, ready=0, live=True
-        )
+        self.reel = Reel(mesh, case, frames.__getitem__, _pressure_scale(case, 0.0), times, ready=0, live=True)
 
     def catch_up(self) -> Reel:
         reel, arrived = self.reel, len(self.frames)
-        self._peak = max(
-            [self._peak, *(float(np.abs(frame).max()) for frame in self.frames[reel.ready : arrived])]
-        )
+        self._peak = max([self._peak, *(float(np.abs(frame).max()) for frame in self.frames[reel.ready : arrived])])
         reel.ready, reel.scale = arrived, _pressure_scale(reel.case, self._peak)
         return reel
 
@@ -85,15 +81,10 @@ def finished_reel(view: str, run: xr.Dataset, case: Case, other: xr.Dataset | No
     if view.startswith("harmonic"):
         number = int(view[-1])
         if run.sizes.get("harmonic", 0) < number:
-            raise Unavailable(
-                "This run has no such harmonic: it has no single frequency, too few steps per period, or did not record it."
-            )
+            raise Unavailable("This run lacks that harmonic, which needs one frequency and enough steps per period.")
         still = values("harmonics", harmonic=number - 1)
         return Reel(
-            run,
-            case,
-            lambda _: still,
-            ColourScale(round_up(still.max()), False, f"harmonic {number} amplitude"),
+            run, case, lambda _: still, ColourScale(round_up(still.max()), False, f"harmonic {number} amplitude")
         )
 
     times = run["time"].values
@@ -106,9 +97,7 @@ def finished_reel(view: str, run: xr.Dataset, case: Case, other: xr.Dataset | No
     def difference(index: int) -> np.ndarray:
         return values("u", time=index) - theirs(index)
 
-    largest = max(
-        np.abs(difference(index)).max() for index in range(len(times) - 1, -1, -max(1, len(times) // 23))
-    )
+    largest = max(np.abs(difference(index)).max() for index in range(len(times) - 1, -1, -max(1, len(times) // 23)))
     name = "u − Westervelt" if view == "westervelt" else "u − pinned"
     return Reel(run, case, difference, ColourScale(round_up(largest), True, name), times, len(times))
 

@@ -6,15 +6,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 from bokeh import events
-from bokeh.models import (
-    ColorBar,
-    ColumnDataSource,
-    CustomJS,
-    DataRange1d,
-    Label,
-    LinearColorMapper,
-    WheelZoomTool,
-)
+from bokeh.models import ColorBar, ColumnDataSource, CustomJS, DataRange1d, Label, LinearColorMapper, WheelZoomTool
 from bokeh.plotting import figure
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
@@ -45,24 +37,14 @@ class _Figure:
         style_axes(self.plot)
         self.picture = ColumnDataSource(dict(_BLANK), name=name, syncable=False)
         self.plot.image_url("url", "x", "y", "w", "h", anchor="bottom_left", source=self.picture)
-        self.bar = ColorBar(
-            color_mapper=LinearColorMapper("Greys256", low=0, high=1), title=" ", width=14, padding=6
-        )
+        self.bar = ColorBar(color_mapper=LinearColorMapper("Greys256", low=0, high=1), title=" ", width=14, padding=6)
         self.bar.update(title_text_font_style="normal", title_text_font_size="13px", label_standoff=5)
         self.plot.add_layout(self.bar, "right")
         self.message = Label(
-            x=14,
-            y=14,
-            x_units="screen",
-            y_units="screen",
-            text="",
-            text_font_size="13px",
-            text_color="#5b6878",
+            x=14, y=14, x_units="screen", y_units="screen", text="", text_font_size="13px", text_color="#5b6878"
         )
         self.plot.add_layout(self.message)
-        self.pane = pn.pane.Bokeh(
-            self.plot, sizing_mode="stretch_width", margin=(0, 5), css_classes=[f"jl-{name}"]
-        )
+        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_width", margin=(0, 5), css_classes=[f"jl-{name}"])
         self.layout = pn.Column(self.pane, sizing_mode="stretch_width")
         self.frame_size = [640, 450]
         for side, name in enumerate(("inner_width", "inner_height")):
@@ -78,11 +60,10 @@ class _Figure:
 
 class Screen:
     def __init__(self, on_pick: Callable[[float, float], None]) -> None:
+        self._metres = 1e-3
         ranges = {f"{axis}_range": DataRange1d(range_padding=0.01) for axis in "xy"}
         zoom = WheelZoomTool(zoom_on_axis=False, speed=1 / 900)
-        self._flat = flat = _Figure(
-            "field", match_aspect=True, tools=["pan", zoom], active_scroll=zoom, **ranges
-        )
+        self._flat = flat = _Figure("field", match_aspect=True, tools=["pan", zoom], active_scroll=zoom, **ranges)
         self._extent = ColumnDataSource({"x": [0, 64], "y": [-24, 24]})
         corners = flat.plot.scatter("x", "y", source=self._extent, alpha=0)
         flat.plot.x_range.renderers = flat.plot.y_range.renderers = [corners]
@@ -90,11 +71,8 @@ class Screen:
         flat.plot.multi_line(source=self._layers, xs="xs", ys="ys", color=REGION_COLOUR, line_width=1)
         flat.plot.multi_line(source=self._sources, xs="xs", ys="ys", color=SOURCE_COLOUR, line_width=4)
         self._marker = ColumnDataSource({"x": [], "y": []})
-        flat.plot.scatter(
-            "x", "y", source=self._marker, size=11, fill_alpha=0, line_color=SOURCE_COLOUR, line_width=2
-        )
+        flat.plot.scatter("x", "y", source=self._marker, size=11, fill_alpha=0, line_color=SOURCE_COLOUR, line_width=2)
         flat.plot.on_event(events.Tap, lambda event: on_pick(event.x * self._metres, event.y * self._metres))
-        self._metres = 1e-3
         flat.plot.xaxis.axis_label, flat.plot.yaxis.axis_label = "x (mm)", "y (mm)"
 
         self._solid = solid = _Figure("solid", x_range=(0, 1), y_range=(0, 1), tools="")
@@ -124,11 +102,7 @@ class Screen:
 
     def _turn(self, event: Any) -> None:
         azimuth, elevation, zoom = self._grabbed
-        self.orbit = (
-            azimuth - 0.4 * event.delta_x,
-            float(np.clip(elevation + 0.4 * event.delta_y, -89, 89)),
-            zoom,
-        )
+        self.orbit = (azimuth - 0.4 * event.delta_x, float(np.clip(elevation + 0.4 * event.delta_y, -89, 89)), zoom)
 
     def _zoom(self, event: Any) -> None:
         self.orbit = (*self.orbit[:2], float(np.clip(self.orbit[2] * 1.1 ** np.sign(event.delta), 0.6, 5)))
@@ -144,11 +118,7 @@ class Screen:
 
     def mark(self, point: tuple[float, ...] | None) -> None:
         x, y = (*point, 0.0)[:2] if point else (None, None)
-        data = (
-            {"x": [], "y": []}
-            if x is None or y is None
-            else {"x": [x / self._metres], "y": [y / self._metres]}
-        )
+        data = {"x": [], "y": []} if x is None or y is None else {"x": [x / self._metres], "y": [y / self._metres]}
         if data != self._marker.data:
             self._marker.data = data
 
@@ -169,17 +139,13 @@ class Screen:
                 f"x ({unit})",
                 f"y ({unit})" * (mesh.dimension > 1),
             )
-            self._extent.data = {
-                "x": np.array(extent[:2]) / self._metres,
-                "y": np.array(extent[2:]) / self._metres,
-            }
+            self._extent.data = {"x": np.array(extent[:2]) / self._metres, "y": np.array(extent[2:]) / self._metres}
             borders = surfaces.edges(mesh, reel.dataset["region"].values)
             # One line with gaps is far cheaper for the browser than hundreds of segments.
             broken = np.pad(borders, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
             for source, lines in ((self._layers, [broken]), (self._sources, source_lines(reel.case, extent))):
                 source.data = {
-                    key: [line[:, axis] / self._metres for line in lines]
-                    for axis, key in enumerate(("xs", "ys"))
+                    key: [line[:, axis] / self._metres for line in lines] for axis, key in enumerate(("xs", "ys"))
                 }
 
     def shot(self, reel: Reel, style: str, cell_edges: bool, through: tuple[float, ...] | None) -> Shot:
@@ -189,9 +155,7 @@ class Screen:
             return Shot(reel.scale, (width, height), style, orbit=self.orbit, through=through)
         whole, plot = np.array(surfaces.plane_extent(reel.mesh)), self._flat.plot
         view = (
-            np.array(
-                [plot.x_range.start, plot.x_range.end, plot.y_range.start, plot.y_range.end], dtype=float
-            )
+            np.array([plot.x_range.start, plot.x_range.end, plot.y_range.start, plot.y_range.end], dtype=float)
             * self._metres
         )
         window = np.concatenate([np.clip(view[:2], *whole[:2]), np.clip(view[2:], *whole[2:])])

@@ -21,7 +21,7 @@ def _free_port(address: str, port: int | None) -> int:
             if port is None and error.errno == errno.EADDRINUSE:
                 return _free_port(address, 0)
             raise SetupError(
-                f"Cannot listen on {address}:{port or DEFAULT_PORT}: {error.strerror}. Choose another --port or --address."
+                f"Cannot listen on {address}:{port or DEFAULT_PORT}: {error.strerror}. Change --port or --address."
             ) from None
         return probe.getsockname()[1]
 

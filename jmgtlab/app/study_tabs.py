@@ -29,10 +29,7 @@ _LOG_LOG = {"logx": True, "logy": True, "legend_position": "bottom_right"}
 
 
 def _ours(name: str, label: str, colour: str) -> dict[str, dict[str, Any]]:
-    return {
-        name: {"color": colour, "label": label},
-        f"{name}_points": {"color": colour, "marker": "circle", "size": 6},
-    }
+    return {name: {"color": colour, "label": label}, f"{name}_points": {"color": colour, "marker": "circle", "size": 6}}
 
 
 def _slope(line: Line) -> str:
@@ -67,18 +64,14 @@ class StudyTab(ABC):
             orders = self._draw({task.job: task.result for task in tasks if task.result is not None})
             error = next((task.error for task in tasks if task.error), None)
             self._status.object = markup.notice(
-                error or f"{len(tasks)} of {len(self.jobs())} runs done. {orders}",
-                "error" if error else "info",
+                error or f"{len(tasks)} of {len(self.jobs())} runs done. {orders}", "error" if error else "info"
             )
 
 
 @cache
 def _convergence_jobs(tau: float) -> list[Job]:
     return [
-        Job(
-            "errors",
-            cases.manufactured(tau=tau, q=q, n=n, dt_scale=2 if q == 3 else 0.5, errors="interpolant"),
-        )
+        Job("errors", cases.manufactured(tau=tau, q=q, n=n, dt_scale=2 if q == 3 else 0.5, errors="interpolant"))
         for n in (6, 12, 24)
         for q in (1, 2, 3)
     ]
@@ -91,9 +84,7 @@ class ConvergenceTab(StudyTab):
         for q, colour in enumerate(_COLOURS, start=1):
             styles |= _ours(f"q{q}", f"q = {q}", colour)
         limits = {"xlim": (0.006, 0.075), "ylim": (5e-7, 2), "xticks": [0.01, 0.02, 0.04]}
-        self._charts = {
-            name: Chart(f"convergence-{name}", styles, _HEIGHT, **_LOG_LOG, **limits) for name in "uz"
-        }
+        self._charts = {name: Chart(f"convergence-{name}", styles, _HEIGHT, **_LOG_LOG, **limits) for name in "uz"}
         explanation = (
             "The known solution sin 4πx sin 4πy cos t, without units. Theorem 1 promises order q whatever τ is. "
             "The paper does not state its meshes, steps or face size; ours are inferred from its figures."
@@ -145,7 +136,8 @@ class TauLimitTab(StudyTab):
         self._chart = Chart("tau-limit", styles, _HEIGHT, **_LOG_LOG, xlim=(5e-13, 1e-6), ylim=(5e-3, 5e4))
         explanation = (
             "The ultrasound case with the paper's scheme, against its Westervelt limit. Theorem 2 promises order 1. "
-            "The aperture and the step are inferred. The coarsest mesh has under two steps per period, so only its slope compares."
+            "The aperture and the step are inferred. The coarsest mesh has "
+            "under two steps per period, so only its slope compares."
         )
         self._lay_out("tau-limit", explanation, [self._chart])
 

@@ -36,9 +36,7 @@ def read_upload(content: bytes | str) -> Opened:
     if "case_text" in dataset and "cell" not in dataset.dims:
         return Opened(study=dataset)
     if not {"u", "u_max", "u_min", "region", "max_ku"} <= set(dataset.data_vars):
-        raise ResultError(
-            "This file lacks some of a run's variables. Open a result as solve or sweep returned it."
-        )
+        raise ResultError("This file lacks some of a run's variables. Open a result as solve or sweep returned it.")
     swept = dataset["case_text"].dims if "case_text" in dataset else ()
     runs = {}
     for place in np.ndindex(*(dataset.sizes[dim] for dim in swept)):

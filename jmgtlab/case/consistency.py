@@ -65,9 +65,7 @@ def _check_mesh_file(case: Case) -> None:
     if case.numerics.h or case.numerics.n or any(region.h for region in case.regions):
         raise CaseError("numerics: a mesh file is used as it is. Remove h and n.")
     if any(source.boundary is None for source in case.sources):
-        raise CaseError(
-            "source.boundary: is missing. Name the mesh's physical group that the source lies on."
-        )
+        raise CaseError("source.boundary: is missing. Name the mesh's physical group that the source lies on.")
 
 
 def _check_built_shape(case: Case, shape: BuiltShape) -> None:
@@ -90,9 +88,7 @@ def _check_built_shape(case: Case, shape: BuiltShape) -> None:
             raise CaseError(f"regions.{index}.group: only a mesh file has groups. Give x, y or z ranges.")
         missed = any(low >= upper[axis] or high <= lower[axis] for axis, (low, high) in region.ranges.items())
         if region.center is not None and region.radius is not None:
-            missed = bool(
-                np.linalg.norm(shape.clip(np.array(region.center)) - region.center) >= region.radius
-            )
+            missed = bool(np.linalg.norm(shape.clip(np.array(region.center)) - region.center) >= region.radius)
         if missed:
             raise CaseError(f"regions.{index}: matches nothing; the domain has {span}. {UNIT_REMINDER}")
     for index, probe in enumerate(case.record.probes):

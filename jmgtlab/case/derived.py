@@ -70,11 +70,7 @@ def meshed_bounds(case: Case) -> np.ndarray:
     for index, name in enumerate(sides[: 2 * shape.dimension]):
         axis, end = divmod(index, 2)
         inner = shape.revolved and (axis, end) == (1, 0)
-        if (
-            name != "source"
-            and not (inner or _is_driven(case, name))
-            and condition_of(case, name) == "absorbing"
-        ):
+        if name != "source" and not (inner or _is_driven(case, name)) and condition_of(case, name) == "absorbing":
             bounds[end, axis] += (2 * end - 1) * (shape.absorbing_layer or 0.0)
     return bounds
 

@@ -38,9 +38,7 @@ def find(case: Case, name: str) -> tuple[str, list[int], str]:
             return candidate, positions, key
     if fold(last) == "beta":
         raise CaseError(BETA_EXPLANATION)
-    known = [
-        key for t in ([table] if table else _BARE) for m in _members(case, t) for key in type(m).model_fields
-    ]
+    known = [key for t in ([table] if table else _BARE) for m in _members(case, t) for key in type(m).model_fields]
     if not known:
         raise CaseError(f"{name}: the case has no {table}. Give the whole table.")
     raise CaseError(f"unknown key '{name}' for this case. {suggestion(last, known)}")

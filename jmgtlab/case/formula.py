@@ -75,11 +75,10 @@ class Formula:
                 result = np.broadcast_to(bound(time) if callable(bound) else bound, shape)
             if not np.isfinite(result).all():
                 where = np.unravel_index(np.isfinite(result).argmin(), shape)
-                place = ", ".join(
-                    f"{x:.4g}" for x in np.broadcast_to(points, (*shape, points.shape[-1]))[where]
-                )
+                place = ", ".join(f"{x:.4g}" for x in np.broadcast_to(points, (*shape, points.shape[-1]))[where])
                 raise CaseError(
-                    f"{key}: '{self.text[:80]}' is not finite at ({place}), t = {np.broadcast_to(time, shape)[where]:.4g}. "
+                    f"{key}: '{self.text[:80]}' is not finite at ({place}), "
+                    f"t = {np.broadcast_to(time, shape)[where]:.4g}. "
                     "Look for a division by zero, an overflow, or a root or logarithm of a negative number."
                 )
             return result
@@ -152,9 +151,7 @@ def _check(node: ast.expr, variables: tuple[str, ...], depth: int) -> None:
                 raise CaseError(f"'{function.id}' is not a function. {suggestion(function.id, FUNCTIONS)}")
             count = getattr(FUNCTIONS[function.id], "nin", 3)
             if len(node.args) != count:
-                raise CaseError(
-                    f"{function.id} takes {count} argument(s). Decimals need a point, not a comma."
-                )
+                raise CaseError(f"{function.id} takes {count} argument(s). Decimals need a point, not a comma.")
             children = node.args
         case _:
             raise CaseError(

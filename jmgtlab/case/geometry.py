@@ -7,17 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Tag, field_validator, model_validator
 
-from jmgtlab.case.table import (
-    Caseless,
-    Flag,
-    GroupName,
-    Length,
-    Listed,
-    Point,
-    Table,
-    base_folder,
-    resolve_path,
-)
+from jmgtlab.case.table import Caseless, Flag, GroupName, Length, Listed, Point, Table, base_folder, resolve_path
 from jmgtlab.case.text import fold, suggestion
 from jmgtlab.case.units import unit_factor
 

@@ -74,9 +74,7 @@ class Region(Properties, Extent):
         if (self.center is None) != (self.radius is None):
             raise ValueError("a ball needs both center and radius.")
         if sum([bool(self.ranges), self.center is not None, self.group is not None]) != 1:
-            raise ValueError(
-                "say where the region is in one way: x, y, z ranges; center and radius; or group."
-            )
+            raise ValueError("say where the region is in one way: x, y, z ranges; center and radius; or group.")
         return self
 
     def contains(self, points: np.ndarray) -> np.ndarray:

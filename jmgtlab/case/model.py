@@ -129,6 +129,4 @@ def load_case(path: PathLike) -> Case:
 
 def require_case(case: object) -> None:
     if not isinstance(case, Case):
-        raise CaseError(
-            f"Expected a Case, and got a {type(case).__name__}. Use load_case(path) or Case(**tables)."
-        )
+        raise CaseError(f"Expected a Case, and got a {type(case).__name__}. Use load_case(path) or Case(**tables).")

@@ -81,9 +81,10 @@ class Record(Table):
     probes: Annotated[tuple[Point, ...], Listed] = ()
     harmonics: Annotated[Count, Field(ge=0, le=100)] = 0
     harmonic_periods: Annotated[Count, Positive] = 1
-    errors: Annotated[
-        tuple[Annotated[Literal["interpolant", "exact"], Caseless], ...], Listed, Field(min_length=1)
-    ] = ("interpolant", "exact")
+    errors: Annotated[tuple[Annotated[Literal["interpolant", "exact"], Caseless], ...], Listed, Field(min_length=1)] = (
+        "interpolant",
+        "exact",
+    )
 
     @property
     def snapshot_count(self) -> int:

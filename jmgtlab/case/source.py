@@ -77,9 +77,7 @@ class Source(Extent):
             units = [table.pop(keys.get(key), None) for key in ("time_unit", "pressure_unit")]
             table[keys["waveform"]] = read_waveform(resolve_path(path), *units)
         elif "time_unit" in keys or "pressure_unit" in keys:
-            raise ValueError(
-                "time_unit and pressure_unit describe a waveform file. Name one, or remove them."
-            )
+            raise ValueError("time_unit and pressure_unit describe a waveform file. Name one, or remove them.")
         return table
 
     @model_validator(mode="after")

@@ -36,9 +36,15 @@ def quantity(si_unit: str) -> BeforeValidator:
 
 def quantity_or_formula(si_unit: str, variables: tuple[str, ...] = SPACE_TIME) -> BeforeValidator:
     def read(value: Any) -> float | str:
-        if isinstance(value, str) and not looks_like_quantity(value):
-            return read_formula(value, variables).text
-        return to_si(value, si_unit)
+        try:
+            return to_si(value, si_unit)
+        except ValueError as as_quantity:
+            if not isinstance(value, str):
+                raise
+            try:
+                return read_formula(value, variables).text
+            except ValueError as as_formula:
+                raise (as_quantity if looks_like_quantity(value) else as_formula) from None
 
     return BeforeValidator(read)
 
@@ -124,7 +130,7 @@ class Table(BaseModel):
 
 def describe(error: ValidationError) -> str:
     """One line for each fault, led by the key at fault."""
-    lines = []
+    lines: list[str] = []
     for fault in error.errors():
         key = ".".join(str(part) for part in fault["loc"] if not str(part).startswith("<"))
         message = fault["msg"].removeprefix("Value error, ")

@@ -14,7 +14,7 @@ NEPERS_PER_DECIBEL = math.log(10) / 20
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _FACTOR = r"[^\W\d_²³]{1,20}(?:[²³]|(?:\^|\*\*)?-?\d)?"
-_QUANTITY = re.compile(rf"({_NUMBER})\s*((?:1?\s*/\s*)?{_FACTOR}(?:\s*[*/·\s]\s*{_FACTOR}){{0,4}})?")
+_QUANTITY = re.compile(rf"((?>{_NUMBER}))\s*((?:1?\s*/\s*)?{_FACTOR}(?:\s*[*/·\s]\s*{_FACTOR}){{0,4}})?")
 _EXAMPLES = {
     "m": ("a length", "1.5 mm"),
     "s": ("a time", "10 ns"),
@@ -80,7 +80,7 @@ def unit_factor(unit: str, si_unit: str) -> float:
 
 
 def looks_like_quantity(text: str) -> bool:
-    return _QUANTITY.fullmatch(plain(text).strip()) is not None
+    return len(text) < 200 and _QUANTITY.fullmatch(plain(text).strip()) is not None
 
 
 def to_si(value: Any, si_unit: str) -> float:
@@ -91,7 +91,7 @@ def to_si(value: Any, si_unit: str) -> float:
     elif getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, str):
-        parts = _QUANTITY.fullmatch(plain(value).strip()[:200])
+        parts = _QUANTITY.fullmatch(plain(value).strip()) if len(value) < 200 else None
         if parts is None:
             raise ValueError(f'cannot read {value[:60]!r} as {kind}. Write it like "{example}".')
         if AMBIGUOUS_COMMA.fullmatch(parts[1]):

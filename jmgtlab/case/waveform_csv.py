@@ -12,8 +12,7 @@ from jmgtlab.errors import CaseError
 
 _NUMERIC = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?")
-    for mark, other in (".,", ",.")
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?") for mark, other in (".,", ",.")
 }
 _TIME_NAMES = ("t", "time", "times", "seconds")
 _PRESSURE_NAMES = ("p", "u", "pressure", "amplitude", "value", "signal")
@@ -61,9 +60,7 @@ def _headings(above: list[Row]) -> list[tuple[str, str | None]]:
     headings = [_name_and_unit(cell) for cell in named[-1]]
     if rows[-1] is not named[-1] and not rows[-1][0].startswith("#"):  # a row of units under the names
         units = [cell.strip("()[]") for cell in rows[-1]]
-        headings = [
-            (name, unit or below or None) for (name, unit), below in zip(headings, units, strict=False)
-        ]
+        headings = [(name, unit or below or None) for (name, unit), below in zip(headings, units, strict=False)]
     return headings
 
 
@@ -89,16 +86,11 @@ def _decimal_mark(cells: list[tuple[int, str]]) -> str:
         if "," in cell and "." in cell:
             return max(",.", key=cell.rfind)
     for mark in ",.":
-        if any(
-            cell.count(mark) == 1 and not AMBIGUOUS_COMMA.fullmatch(cell.replace(mark, ","))
-            for _, cell in cells
-        ):
+        if any(cell.count(mark) == 1 and not AMBIGUOUS_COMMA.fullmatch(cell.replace(mark, ",")) for _, cell in cells):
             return mark
     for line, cell in cells:
         if AMBIGUOUS_COMMA.fullmatch(cell):
-            raise ValueError(
-                f"line {line}: the comma in '{cell}' may mark decimals or thousands. Use a point."
-            )
+            raise ValueError(f"line {line}: the comma in '{cell}' may mark decimals or thousands. Use a point.")
     return "."
 
 
@@ -143,9 +135,7 @@ def read_waveform(path: Path, time_unit: str | None, pressure_unit: str | None) 
         mark = _decimal_mark(picked[0] + picked[1])
         time, pressure = (np.array([_number(line, cell, mark) for line, cell in cells]) for cells in picked)
         if (backwards := np.flatnonzero(np.diff(time) <= 0)).size:
-            raise ValueError(
-                f"line {data[backwards[0] + 1][0]}: time does not increase. Sort the rows by time."
-            )
+            raise ValueError(f"line {data[backwards[0] + 1][0]}: time does not increase. Sort the rows by time.")
         units = [headings[column][1] if headings else None for column in columns]
         time *= _scale(units[0], time_unit, "s", "time_unit")
         pressure *= _scale(units[1], pressure_unit, "Pa", "pressure_unit")

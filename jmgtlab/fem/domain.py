@@ -62,7 +62,7 @@ class Domain:
         """The weight of every integral at `points`: 2πr about an axis, else 1."""
         return 2 * np.pi * points[..., 1] if self.axisymmetric else np.ones(points.shape[:-1])
 
-    def owned_faces(self, whole_faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def owned_faces(self, whole_faces: np.ndarray) -> tuple[np.ndarray, ...]:
         """This rank's (cell, face) among flat face indices of the whole mesh."""
         sides = self.dimension + 1
         return np.nonzero(np.isin(self.cell_ids[: self.owned, None] * sides + np.arange(sides), whole_faces))

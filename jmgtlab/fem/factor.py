@@ -60,9 +60,7 @@ def _ordered_by_dissection(matrix: Any, size: int) -> tuple[Any, np.ndarray]:
     """The matrix with its cells in nested-dissection order, and that order."""
     entries = scipy.sparse.csr_matrix(matrix.getValuesCSR()[::-1])
     graph = entries[::size, ::size]
-    adjacency = PETSc.Mat().createAIJ(
-        graph.shape, csr=(graph.indptr, graph.indices, graph.data), comm=matrix.comm
-    )
+    adjacency = PETSc.Mat().createAIJ(graph.shape, csr=(graph.indptr, graph.indices, graph.data), comm=matrix.comm)
     method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") and graph.nnz > graph.shape[0] else "nd"
     order = np.array(adjacency.getOrdering(method)[0].getIndices())
     unknowns = (order[:, None] * size + np.arange(size)).ravel()

@@ -23,9 +23,7 @@ class CellRule:
 class FaceRule:
     """Arrays are (face, point), for the given faces of the given cells."""
 
-    def __init__(
-        self, domain: Domain, element: Element, faces: tuple[np.ndarray, np.ndarray], degree: int
-    ) -> None:
+    def __init__(self, domain: Domain, element: Element, faces: tuple[np.ndarray, ...], degree: int) -> None:
         self.cells, sides = faces
         reference, weights, self.basis = element.face_rule(degree + domain.axisymmetric)
         self.nodes = element.face_nodes[sides]

@@ -21,9 +21,7 @@ def compile_form(form: Any, ranks: Ranks) -> Any:
                 if not source.with_suffix(".c.cached").exists():
                     source.unlink()
         try:
-            return dolfinx.fem.form(
-                form, jit_options={"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0"]}
-            )
+            return dolfinx.fem.form(form, jit_options={"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0"]})
         except Exception as error:  # cffi and setuptools raise many unrelated types
             require_compiler()
             raise SetupError(

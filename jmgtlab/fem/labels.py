@@ -38,9 +38,7 @@ def label(case: Case, mesh: SimplexMesh) -> Labels:
     conditions = _conditions(case, mesh)
     absorbing = conditions == "absorbing"
     if case.geometry.absorbing_layer and not absorbing.any():
-        raise CaseError(
-            "geometry.absorbing_layer: no boundary is absorbing. Make one so, or remove the layer."
-        )
+        raise CaseError("geometry.absorbing_layer: no boundary is absorbing. Make one so, or remove the layer.")
     return Labels(
         _regions(case, mesh),
         mesh.boundary[absorbing],
@@ -72,9 +70,7 @@ def _group(groups: dict[str, np.ndarray], name: str, key: str, kind: str) -> np.
             "MSH 2.2 loses them under SaveAll: save without it, or as MSH 4.1."
         )
     if len(matches) != 1:
-        raise CaseError(
-            f"{key}: the mesh has no physical group '{name}' of {kind}. {suggestion(name, groups)}"
-        )
+        raise CaseError(f"{key}: the mesh has no physical group '{name}' of {kind}. {suggestion(name, groups)}")
     if not groups[matches[0]].any():
         raise CaseError(f"{key}: the group '{name}' holds no {kind}. Name one that does.")
     return groups[matches[0]]
@@ -150,7 +146,5 @@ def _probes(case: Case, mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
     points = np.array(case.record.probes)
     cells, coordinates = locate(mesh.vertices, fold_about_axis(points) if case.geometry.revolved else points)
     for index in np.flatnonzero(cells < 0):
-        raise CaseError(
-            f"record.probes.{index}: {case.record.probes[index]} is outside the domain. {UNIT_REMINDER}"
-        )
+        raise CaseError(f"record.probes.{index}: {case.record.probes[index]} is outside the domain. {UNIT_REMINDER}")
     return cells, coordinates

@@ -28,9 +28,7 @@ class Load:
         return self.scale(step) * (self.shape(step) if callable(self.shape) else self.shape)
 
 
-def _face_integrator(
-    problem: Problem, rule: FaceRule
-) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+def _face_integrator(problem: Problem, rule: FaceRule) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
     """The cells under `rule`, and the map from g at its points to (g, φ)/(ρc²) on those cells."""
     cells, row = np.unique(rule.cells, return_inverse=True)
     size = problem.space.element.size
@@ -47,9 +45,7 @@ def _face_integrator(
 def forcing_loads(problem: Problem, dt: float) -> list[Load]:
     """f, g_abs and g_N as the case states or derives them, taken at the step's time."""
     space, domain = problem.space, problem.domain
-    formulas: dict[str, Formula] = {
-        key: as_formula(value) for key, value in problem.case.forcing if value != 0
-    }
+    formulas: dict[str, Formula] = {key: as_formula(value) for key, value in problem.case.forcing if value != 0}
     if problem.is_manufactured:
         formulas = problem.exact.data(problem.tau, problem.materials[0].c, problem.materials[0].b)
     table = "exact.u, in " if problem.is_manufactured else "forcing."
@@ -72,9 +68,7 @@ def forcing_loads(problem: Problem, dt: float) -> list[Load]:
             )
             for key in keys
         ]
-        loads.append(
-            Load(np.arange(domain.owned), lambda step: sum(f(step * dt) * w for f, w in terms) @ rule.basis)
-        )
+        loads.append(Load(np.arange(domain.owned), lambda step: sum(f(step * dt) * w for f, w in terms) @ rule.basis))
     return loads
 
 
@@ -118,9 +112,7 @@ def _source_load(problem: Problem, index: int, dt: float, stencil: Stencil) -> L
         start = step - step % _SIGNAL_BLOCK
         if start not in block:
             block.clear()
-            block[start] = (
-                modulation(np.arange(start, start + _SIGNAL_BLOCK)[:, None] * dt + offsets) @ weights
-            )
+            block[start] = modulation(np.arange(start, start + _SIGNAL_BLOCK)[:, None] * dt + offsets) @ weights
         return block[start][step - start]
 
     return Load(cells, integrate(gain * profile(0.0)), scale)

@@ -59,9 +59,7 @@ class Assembler:
 
     def mass(self) -> Matrix:
         """M."""
-        return self._assemble(
-            forms.mass(self._u, self._v, self._function(self.space.compressibility), self._r)
-        )
+        return self._assemble(forms.mass(self._u, self._v, self._function(self.space.compressibility), self._r))
 
     def weighted_mass(self, rule: CellRule, weights: np.ndarray) -> Matrix:
         """The mass matrix with `weights` (cell, point) in place of the rule's own."""
@@ -91,11 +89,7 @@ class Assembler:
         domain = self.domain
         reach = penalties * np.linalg.norm(domain.gradients, axis=2)
         field = np.einsum("cf,cvfx->cvx", reach, domain.vertices[:, :, None] - domain.vertices[:, None])
-        coefficients = (
-            self._function(kappa),
-            self._function(1 / self.space.inverse_density),
-            self._function(field, 1),
-        )
+        coefficients = (self._function(kappa), self._function(1 / self.space.inverse_density), self._function(field, 1))
         return self._assemble(forms.interior_penalty(self._u, self._v, *coefficients, self._r))
 
     def blocks(self, matrix: Matrix) -> np.ndarray:

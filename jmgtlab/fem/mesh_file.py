@@ -114,9 +114,7 @@ def _warn_if_curved(gmsh: Any, dimension: int) -> None:
         if order > 1 and dimension > 1:
             points = node_coordinates(gmsh, nodes.reshape(-1, count))
             straight = points[:, :1] + reference.reshape(count, -1) @ (points[:, 1:corners] - points[:, :1])
-            bulge = (
-                np.linalg.norm(points - straight, axis=2).max(axis=1) / diameters(points[:, :corners])
-            ).max()
+            bulge = (np.linalg.norm(points - straight, axis=2).max(axis=1) / diameters(points[:, :corners])).max()
             if bulge > 0.02:
                 warnings.warn(
                     f"The mesh's curved cells are used with straight sides, which moves a side by up to "

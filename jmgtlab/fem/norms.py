@@ -33,9 +33,7 @@ class Norms:
     def sip(self, field: np.ndarray, gradient: Sequence[np.ndarray] | None = None) -> float:
         """Σ_K ‖∇v‖² + Σ_F ‖[v]‖²/h_F. A reference is continuous, so only its gradient is needed."""
         dimension = self._to_physical.shape[1]
-        modal = self._to_physical @ (field @ self._derivatives).reshape(
-            len(field), dimension, len(self._modes)
-        )
+        modal = self._to_physical @ (field @ self._derivatives).reshape(len(field), dimension, len(self._modes))
         slopes = sum(
             _weighted(modal[:, axis] @ self._modes, gradient[axis] if gradient else None, self.cells.weights)
             for axis in range(dimension)

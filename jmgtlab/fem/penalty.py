@@ -17,7 +17,9 @@ _MARGIN = 1.05
 
 def side_penalties(domain: Domain, element: Element, penalty: float | str, face_size: str) -> np.ndarray:
     """p (cell, face) for "sharp", "paper" or a number χ. Cells that χ leaves unstable get more."""
-    sharp = _MARGIN * trace_constant(element, domain.axisymmetric) * domain.face_area / domain.volume[:, None]
+    # Only the normal derivative needs control, so in 2D and 3D the bound has slack of its own.
+    margin = 1.5 if domain.dimension == 1 else _MARGIN
+    sharp = margin * trace_constant(element, domain.axisymmetric) * domain.face_area / domain.volume[:, None]
     if penalty == "sharp":
         return sharp
     chi = 6 * element.degree**2 if penalty == "paper" else float(penalty)
@@ -54,9 +56,7 @@ def _shortfall(domain: Domain, element: Element, cells: np.ndarray, sides: np.nd
         return values.transpose(0, 2, 1) @ (values * (weights * domain.measure(at @ vertices))[..., None])
 
     points, weights = quadrature(domain.dimension, 2 * element.degree)
-    inside = sum(
-        gram(slopes[:, x], points, weights * domain.volume[cells, None]) for x in range(domain.dimension)
-    )
+    inside = sum(gram(slopes[:, x], points, weights * domain.volume[cells, None]) for x in range(domain.dimension))
     face_points, face_weights, _ = element.face_rule(2 * element.degree)
     normals = gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
     share = domain.face_area[cells] * domain.interior[cells] / sides

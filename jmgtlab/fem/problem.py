@@ -39,9 +39,7 @@ def _mesh_key(case: Case) -> Hashable:
     if isinstance(case.geometry, MeshFile):
         geometry = case.geometry
         return geometry, WORLD.agreed(lambda: derived.mesh_file_digest(geometry))
-    regions = [
-        (region.x, region.y, region.z, region.center, region.radius, region.h) for region in case.regions
-    ]
+    regions = [(region.x, region.y, region.z, region.center, region.radius, region.h) for region in case.regions]
     sources = [(source.x, source.y, source.z) for source in case.sources if source.ranges]
     bounds = derived.meshed_bounds(case).tobytes()
     return case.geometry, case.numerics.h, case.numerics.n, bounds, *regions, *sources
@@ -113,9 +111,7 @@ class Problem:
     @cached_property
     def initial_data(self) -> list[np.ndarray]:
         """The interpolants of u, u_t and u_tt at t = 0."""
-        formulas: dict[str, Formula] = {
-            f"initial.{key}": as_formula(value) for key, value in self.case.initial
-        }
+        formulas: dict[str, Formula] = {f"initial.{key}": as_formula(value) for key, value in self.case.initial}
         if self.is_manufactured:
             formulas = {f"exact.u, derivative {order}": self.exact.derivative(order) for order in range(3)}
         nodes = self.space.nodes

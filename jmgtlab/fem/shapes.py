@@ -40,9 +40,9 @@ def _box_of(case: Case, extent: Extent, bounds: np.ndarray) -> np.ndarray:
     box = bounds + _OVERSHOOT * np.array([-size, size])
     for axis, (low, high) in extent.ranges.items():
         if low > stated[0, axis] + 1e-9 * size[axis]:
-            box[0, axis] = min(low, box[1, axis] - 1e-2 * size[axis])
+            box[0, axis] = min(low, bounds[1, axis])
         if high < stated[1, axis] - 1e-9 * size[axis]:
-            box[1, axis] = max(high, box[0, axis] + 1e-2 * size[axis])
+            box[1, axis] = max(high, bounds[0, axis])
     if (center := getattr(extent, "center", None)) is not None:
         box = np.array(center) + np.array([[-1], [1]]) * getattr(extent, "radius", 0.0)
     return box
@@ -50,19 +50,15 @@ def _box_of(case: Case, extent: Extent, bounds: np.ndarray) -> np.ndarray:
 
 def _edges(case: Case, bounds: np.ndarray, axis: int) -> Iterator[float]:
     for extent in (*case.regions, *case.sources):
-        yield from (
-            x for x in _box_of(case, extent, bounds)[:, axis] if bounds[0, axis] < x < bounds[1, axis]
-        )
+        yield from (x for x in _box_of(case, extent, bounds)[:, axis] if bounds[0, axis] < x < bounds[1, axis])
 
 
 def _regular_grid(case: Case, bounds: np.ndarray, n: int) -> SimplexMesh:
     """n^d boxes, each cut into simplices around its main diagonal."""
     dimension = bounds.shape[1]
-    lines = np.linspace(*bounds, n + 1).T
+    lines = np.linspace(bounds[0], bounds[1], n + 1).T
     for axis, line in enumerate(lines):
-        off_grid = any(
-            np.abs(line - x).min() > 1e-6 * (line[1] - line[0]) for x in _edges(case, bounds, axis)
-        )
+        off_grid = any(np.abs(line - x).min() > 1e-6 * (line[1] - line[0]) for x in _edges(case, bounds, axis))
         if off_grid or (dimension > 1 and any(region.center for region in case.regions)):
             raise CaseError(f"numerics.n: a grid of {n} does not follow the regions' edges. Give h instead.")
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, dimension)
@@ -151,9 +147,7 @@ def _draw(occ: Any, case: Case, shape: BuiltShape, bounds: np.ndarray, unit: flo
         domain = _add_transducer(occ, shape, bounds / unit, unit)
     else:
         domain = [_add_box(occ, bounds / unit)]
-    cuts = [
-        _add_box(occ, _box_of(case, e, bounds) / unit) for e in (*case.regions, *case.sources) if e.ranges
-    ]
+    cuts = [_add_box(occ, _box_of(case, e, bounds) / unit) for e in (*case.regions, *case.sources) if e.ranges]
     cuts += [_add_ball(occ, np.array(r.center) / unit, r.radius / unit) for r in case.regions if r.radius]
     if cuts:
         pieces, origins = occ.fragment(domain, cuts)
@@ -171,9 +165,7 @@ def _refine_regions(fields: Any, case: Case, bounds: np.ndarray, unit: float) ->
         if size < case.numerics.h:
             box = np.pad(_box_of(case, region, bounds), ((0, 0), (0, 3 - bounds.shape[1])))
             settings = {"VIn": size, "VOut": case.numerics.h, "Thickness": 2 * case.numerics.h}
-            settings |= {
-                f"{x}{end}": box[i, a] for i, end in enumerate(("Min", "Max")) for a, x in enumerate("XYZ")
-            }
+            settings |= {f"{x}{end}": box[i, a] for i, end in enumerate(("Min", "Max")) for a, x in enumerate("XYZ")}
             tags.append(fields.add("Box"))
             for name, value in settings.items():
                 fields.setNumber(tags[-1], name, value / unit)

@@ -55,7 +55,7 @@ class Space:
         key = (penalty, face_size)
         return self.kept("penalties", key, lambda: side_penalties(self.domain, self.element, *key))
 
-    def face_rule(self, faces: tuple[np.ndarray, np.ndarray]) -> FaceRule:
+    def face_rule(self, faces: tuple[np.ndarray, ...]) -> FaceRule:
         return FaceRule(self.domain, self.element, faces, 2 * self.element.degree + 2)
 
     @cached_property

@@ -34,13 +34,9 @@ class Check:
 
     @property
     def allowed(self) -> str:
-        return {"ratio": f"{100 * self.tolerance:g} %", "difference": f"± {self.tolerance:g}", "shown": ""}[
-            self.kind
-        ]
+        return {"ratio": f"{100 * self.tolerance:g} %", "difference": f"± {self.tolerance:g}", "shown": ""}[self.kind]
 
 
 def read_checks(path: Path) -> list[Check]:
     table = pd.read_csv(path).fillna({"note": ""})
-    return [
-        Check(**{str(column): value for column, value in row.items()}) for row in table.to_dict("records")
-    ]
+    return [Check(**{str(column): value for column, value in row.items()}) for row in table.to_dict("records")]

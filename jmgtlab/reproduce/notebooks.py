@@ -42,11 +42,7 @@ def _execute(source: Path, output: Path, quick: bool) -> Section:
     checks.unlink(missing_ok=True)
     try:
         papermill.execute_notebook(
-            source,
-            output / source.name,
-            {"quick": quick, "output_dir": str(output)},
-            progress_bar=False,
-            cwd=output,
+            source, output / source.name, {"quick": quick, "output_dir": str(output)}, progress_bar=False, cwd=output
         )
     except papermill.PapermillExecutionError as failure:
         error = f"The notebook stopped with {failure.ename}: {failure.evalue}"
@@ -76,9 +72,7 @@ def reproduce(output: Path, quick: bool, only: list[int]) -> bool:
             if not only or int(source.name[0]) in only:
                 print(f"{source.name} … ", end="", flush=True)
                 sections.append(section := _execute(source, report.parent, quick))
-                print(
-                    f"{section.count('pass')} passed, {section.count('FAIL')} failed, {section.seconds:.0f} s"
-                )
+                print(f"{section.count('pass')} passed, {section.count('FAIL')} failed, {section.seconds:.0f} s")
                 failed = [
                     f"{c.quantity}: {c.ours:.4g}, against {c.reference:.4g}"
                     for c in section.checks

@@ -33,9 +33,7 @@ class Section:
 
 def write_report(path: Path, sections: list[Section], quick: bool) -> None:
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    templates.filters["inline"] = lambda png: (
-        f"data:image/png;base64,{base64.b64encode(png.read_bytes()).decode()}"
-    )
+    templates.filters["inline"] = lambda png: f"data:image/png;base64,{base64.b64encode(png.read_bytes()).decode()}"
     templates.filters["number"] = lambda value, form="#.4g": format(value, form) if value == value else "–"
     page = templates.get_template("report.html").render(
         sections=sections, quick=quick, version=__version__, cores=cores()

@@ -39,9 +39,7 @@ class JmgtAccessor:
         cases = self._dataset.get("case_text")
         text = cases.item() if cases is not None and cases.size == 1 else self._dataset.attrs.get("case")
         if text is None:
-            raise ResultError(
-                "This dataset has lost its `case` attribute. Use the dataset as it was returned."
-            )
+            raise ResultError("This dataset has lost its `case` attribute. Use the dataset as it was returned.")
         return parse_case(text, folder=None)
 
     def sample(self, points: Any, name: str | xr.DataArray = "u") -> xr.DataArray:
@@ -59,9 +57,7 @@ class JmgtAccessor:
 
         if names is None:
             names = [name for name, values in self._dataset.data_vars.items() if "node" in values.dims]
-        fields = xr.Dataset(
-            {name: self._field(name) for name in ([names] if isinstance(names, str) else names)}
-        )
+        fields = xr.Dataset({name: self._field(name) for name in ([names] if isinstance(names, str) else names)})
         grid = self._each_mesh(lambda run, part: sample_grid(run._mesh, part, spacing), fields)
         return grid.assign_attrs(self._dataset.attrs)
 
@@ -103,14 +99,12 @@ class JmgtAccessor:
                 "the recorded harmonics",
             )
         else:
-            mean_square = self._field("exposure") / dataset["step_time"].where(
-                dataset["energy"].notnull()
-            ).max("step_time")
+            mean_square = self._field("exposure") / dataset["step_time"].where(dataset["energy"].notnull()).max(
+                "step_time"
+            )
             period = "the whole run, silence included"
         intensity = (mean_square / (dataset["density"] * dataset["sound_speed"])).rename("intensity")
-        assumptions = (
-            f"Locally a plane travelling wave; too high in standing waves. The mean is over {period}."
-        )
+        assumptions = f"Locally a plane travelling wave; too high in standing waves. The mean is over {period}."
         return intensity.drop_attrs(deep=False).assign_attrs(
             units="W/m^2", long_name="intensity", assumptions=assumptions
         )
@@ -122,15 +116,11 @@ class JmgtAccessor:
         def index_of(run: JmgtAccessor, lowest: xr.DataArray) -> xr.DataArray:
             frequency = shared_frequency(run.case)
             if frequency is None:
-                raise ResultError(
-                    "The mechanical index needs sources with one frequency, and this case has none."
-                )
+                raise ResultError("The mechanical index needs sources with one frequency, and this case has none.")
             return (-lowest).clip(min=0) / 1e6 / np.sqrt(frequency / 1e6)
 
         lowest = self._field("u_min")
-        index = self._each_mesh(
-            index_of, lowest, [str(dim) for dim in lowest.dims if dim not in ("cell", "node")]
-        )
+        index = self._each_mesh(index_of, lowest, [str(dim) for dim in lowest.dims if dim not in ("cell", "node")])
         return (
             index.rename("mechanical_index")
             .drop_attrs(deep=False)
@@ -146,14 +136,10 @@ class JmgtAccessor:
         if field is None or not {"cell", "node"} <= set(field.dims):
             known = [str(key) for key, values in self._dataset.data_vars.items() if "node" in values.dims]
             label = name if isinstance(name, str) else name.name
-            raise ResultError(
-                f"'{label}' is not a field over (cell, node). This dataset has: {', '.join(known)}."
-            )
+            raise ResultError(f"'{label}' is not a field over (cell, node). This dataset has: {', '.join(known)}.")
         return field
 
-    def _each_mesh(
-        self, work: Callable[[JmgtAccessor, Any], Any], data: Any, dims: list[str] | None = None
-    ) -> Any:
+    def _each_mesh(self, work: Callable[[JmgtAccessor, Any], Any], data: Any, dims: list[str] | None = None) -> Any:
         """`work` on each run along `dims`, by default those along which a sweep's mesh differs."""
         from jmgtlab.results.stored_mesh import mesh_dims
 
@@ -162,9 +148,7 @@ class JmgtAccessor:
             return work(self, data)
         dim, parts = dims[0], {}
         for position in range(data.sizes[dim]):
-            run = (
-                self._dataset.sel({dim: data[dim][position]}) if dim in self._dataset.dims else self._dataset
-            )
+            run = self._dataset.sel({dim: data[dim][position]}) if dim in self._dataset.dims else self._dataset
             if run["x"].notnull().any():  # a failed run has no mesh, and becomes NaN
                 parts[position] = run.jmgt._each_mesh(work, data.isel({dim: position}, drop=True), dims[1:])
         joined = xr.concat(

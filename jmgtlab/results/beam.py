@@ -10,9 +10,7 @@ from jmgtlab.results.stored_mesh import StoredMesh
 HALF_AMPLITUDE = 10 ** (-6 / 20)
 
 
-def profile(
-    mesh: StoredMesh, field: xr.DataArray, through: np.ndarray, axis: int
-) -> tuple[np.ndarray, np.ndarray]:
+def profile(mesh: StoredMesh, field: xr.DataArray, through: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """Positions along one axis, and the field on the line through a point."""
     low, high = mesh.bounds[:, axis]
     low = -high if mesh.axisymmetric and axis == 1 else low
@@ -26,12 +24,10 @@ def profile(
 def _lobe(values: np.ndarray, top: int, level: float) -> tuple[int, int]:
     """The last samples on either side of `top` that are at or above `level`."""
     below = np.flatnonzero(~(values >= level))
-    return below[below < top].max(initial=-1) + 1, below[below > top].min(initial=len(values)) - 1
+    return int(below[below < top].max(initial=-1)) + 1, int(below[below > top].min(initial=len(values))) - 1
 
 
-def _centre_and_size(
-    positions: np.ndarray, values: np.ndarray, near: float, peak: float
-) -> tuple[float, float]:
+def _centre_and_size(positions: np.ndarray, values: np.ndarray, near: float, peak: float) -> tuple[float, float]:
     top = int(np.nanargmin(np.where(np.isnan(values), np.nan, np.abs(positions - near))))
     # A focus is so flat that its highest sample wanders; a cubic through its crest does not.
     first, last = _lobe(values, top, 0.93 * values[top])
@@ -46,8 +42,7 @@ def _centre_and_size(
     if first == 0 or last == len(values) - 1 or first > last:
         return centre, np.nan
     ends = [
-        np.interp(level, values[[out, on]], positions[[out, on]])
-        for out, on in ((first - 1, first), (last + 1, last))
+        np.interp(level, values[[out, on]], positions[[out, on]]) for out, on in ((first - 1, first), (last + 1, last))
     ]
     return centre, ends[1] - ends[0] if not np.isnan(values[[first - 1, last + 1]]).any() else np.nan
 
@@ -69,10 +64,7 @@ def find_focus(mesh: StoredMesh, field: xr.DataArray) -> xr.Dataset:
         for name, axis, size in zip(("length", "width", "height"), AXES, sizes, strict=False)
     }
     return xr.Dataset(
-        {
-            name: ((), value, {"units": units, "long_name": text})
-            for name, (value, units, text) in entries.items()
-        },
+        {name: ((), value, {"units": units, "long_name": text}) for name, (value, units, text) in entries.items()},
         attrs={
             "field": str(field.name),
             "assumptions": "The focus is the field's largest magnitude anywhere. Sizes are those of its own lobe, "

@@ -17,9 +17,7 @@ from jmgtlab.version import FORMAT_VERSION, __version__
 
 @cache
 def _versions() -> str:
-    libraries = [
-        f"{name} {import_module(name).__version__}" for name in ("dolfinx", "petsc4py", "numba", "numpy")
-    ]
+    libraries = [f"{name} {import_module(name).__version__}" for name in ("dolfinx", "petsc4py", "numba", "numpy")]
     return ", ".join([f"jmgtlab {__version__}", *libraries, f"Python {platform.python_version()}"])
 
 
@@ -55,8 +53,7 @@ class DatasetBuilder:
         if "probe_u" in recorded:
             labels["probe"] = (("probe",), np.arange(len(probes)))
             labels |= {
-                f"probe_{x}": (("probe",), values)
-                for x, values in zip(AXES, np.transpose(probes), strict=False)
+                f"probe_{x}": (("probe",), values) for x, values in zip(AXES, np.transpose(probes), strict=False)
             }
         if "harmonics" in recorded:
             labels["harmonic"] = (("harmonic",), np.arange(1, 1 + len(recorded["harmonics"][1])))

@@ -11,9 +11,7 @@ from jmgtlab.stepping.stepper import Stepper
 
 
 @njit(cache=True, parallel=True)
-def _accumulate(
-    u: np.ndarray, weight: float, highest: np.ndarray, lowest: np.ndarray, squares: np.ndarray
-) -> None:
+def _accumulate(u: np.ndarray, weight: float, highest: np.ndarray, lowest: np.ndarray, squares: np.ndarray) -> None:
     for at in prange(len(u)):
         highest[at] = u[at] if u[at] > highest[at] else highest[at]
         lowest[at] = u[at] if u[at] < lowest[at] else lowest[at]
@@ -77,9 +75,7 @@ class Harmonics(Recorder):
         if steps_recorded <= self._steps:
             return {}
         amplitudes = self._gather(np.hypot(*np.split(self._sums, 2)).T[self._index])
-        return {
-            "harmonics": (("harmonic", *FIELD), None if amplitudes is None else np.moveaxis(amplitudes, 2, 0))
-        }
+        return {"harmonics": (("harmonic", *FIELD), None if amplitudes is None else np.moveaxis(amplitudes, 2, 0))}
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"sums": self._sums}

@@ -57,10 +57,7 @@ class ErrorNorms(Recorder):
     def result(self, steps_recorded: int) -> Recorded:
         part = dict(zip(_PARTS, self._ranks.sum(self._squares[:steps_recorded]).T, strict=True))
         so_far = cumulative_trapezoid(part["u_tt"] + self._tau * part["Γ u_tt"], dx=self._dt, initial=0)
-        now = (
-            sum(part[name] for name in ("u_t", "sip u_t", "Γ u_t", "u", "sip u"))
-            + self._tau / 2 * part["u_tt"]
-        )
+        now = sum(part[name] for name in ("u_t", "sip u_t", "Γ u_t", "u", "sip u")) + self._tau / 2 * part["u_tt"]
         squares = {
             "u": part["u_t"] + part["sip u"],
             "z": part["z_t"] + part["sip z"],
@@ -69,9 +66,7 @@ class ErrorNorms(Recorder):
             "full": now + so_far,
         }
         suffix = "" if self._interpolated else "_exact"
-        return {
-            f"error_{name}{suffix}": (("step_time",), np.sqrt(square)) for name, square in squares.items()
-        }
+        return {f"error_{name}{suffix}": (("step_time",), np.sqrt(square)) for name, square in squares.items()}
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"squares": self._squares}

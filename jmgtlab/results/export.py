@@ -41,9 +41,7 @@ def to_grid(dataset: xr.Dataset, mesh: StoredMesh, subdivision: Subdivision) -> 
     grid = subdivision.grid()
     for name, values in dataset.data_vars.items():
         if swept := set(values.dims) - {*FIELD, "harmonic"} if "cell" in values.dims else None:
-            raise ResultError(
-                f"The dataset holds several runs. Select one along {', '.join(map(str, swept))}."
-            )
+            raise ResultError(f"The dataset holds several runs. Select one along {', '.join(map(str, swept))}.")
         if values.dims == ("cell",):
             grid.cell_data[name] = np.repeat(values.values[: len(mesh.nodes)], subdivision.pieces_per_cell)
         elif "harmonic" in values.dims:
@@ -62,9 +60,7 @@ def to_grid(dataset: xr.Dataset, mesh: StoredMesh, subdivision: Subdivision) -> 
 
 def to_paraview(dataset: xr.Dataset, mesh: StoredMesh, path: PathLike) -> Path:
     if Path(path).suffix.lower() != ".pvd":
-        raise ResultError(
-            f"ParaView's time series needs a .pvd name, such as {Path(path).with_suffix('.pvd')}."
-        )
+        raise ResultError(f"ParaView's time series needs a .pvd name, such as {Path(path).with_suffix('.pvd')}.")
     target = check_writable(path)
     subdivision = Subdivision(mesh.element, mesh.vertices, mesh.element.degree)
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")

@@ -50,10 +50,7 @@ _DESCRIPTIONS = {
     "difference": ("Pa {m}", "largest L2 distance from the Westervelt run"),
     "difference_sip": ("Pa {m} s^0.5/m", "time integral of the sip distance from the Westervelt run"),
     **{f"error_{n}": (unit, f"{text}, against the interpolant") for n, (unit, text) in _ERROR_NORMS.items()},
-    **{
-        f"error_{n}_exact": (unit, f"{text}, against the exact solution")
-        for n, (unit, text) in _ERROR_NORMS.items()
-    },
+    **{f"error_{n}_exact": (unit, f"{text}, against the exact solution") for n, (unit, text) in _ERROR_NORMS.items()},
 }
 
 

@@ -18,17 +18,11 @@ def _read_points(points: Any, mesh: StoredMesh) -> np.ndarray:
         try:
             array = np.asarray(points, dtype=float)
         except ValueError:
-            array = np.vectorize(lambda value: to_si(value, "m"), otypes=[float])(
-                np.asarray(points, dtype=object)
-            )
+            array = np.vectorize(lambda value: to_si(value, "m"), otypes=[float])(np.asarray(points, dtype=object))
     except (ValueError, TypeError) as error:
         raise ResultError(f"points: {error}") from None
     array = array.reshape(-1, 1) if mesh.dimension == 1 and array.ndim < 2 else np.atleast_2d(array)
-    if (
-        array.ndim != 2
-        or array.shape[1] not in (mesh.dimension, mesh.dimension + mesh.axisymmetric)
-        or not len(array)
-    ):
+    if array.ndim != 2 or array.shape[1] not in (mesh.dimension, mesh.dimension + mesh.axisymmetric) or not len(array):
         raise ResultError(f"points: give a list of points with {mesh.dimension} coordinate(s) each.")
     if not np.isfinite(array).all():
         raise ResultError("points: some coordinates are not finite. Remove those points.")
@@ -40,9 +34,7 @@ def sample_points(mesh: StoredMesh, field: xr.DataArray, points: Any) -> xr.Data
     sampler = mesh.sampler(array)
     if not sampler[1].any():
         raise ResultError(f"points: all lie outside the domain. {UNIT_REMINDER}")
-    coordinates = {
-        axis: variable(axis, ("point",), values) for axis, values in zip(AXES, array.T, strict=False)
-    }
+    coordinates = {axis: variable(axis, ("point",), values) for axis, values in zip(AXES, array.T, strict=False)}
     return mesh.sample(field, sampler).assign_coords(coordinates)
 
 
@@ -56,19 +48,13 @@ def sample_grid(mesh: StoredMesh, fields: xr.Dataset, spacing: Any) -> xr.Datase
     # Multiples of the spacing, so that the beam's axis is a grid line and all runs share their points.
     first, last = np.ceil(mesh.bounds[0] / step - 1e-6), np.floor(mesh.bounds[1] / step + 1e-6)
     layers = sum(
-        field.size / (field.sizes["cell"] * field.sizes["node"])
-        for field in fields.values()
-        if not field.chunks
+        field.size / (field.sizes["cell"] * field.sizes["node"]) for field in fields.values() if not field.chunks
     )
     needed = 8 * np.prod(last - first + 1) * (2 * layers + 4 * mesh.element.size + 100)
     if needed > memory_limit():
-        raise ResultError(
-            f"spacing: this grid needs about {needed / 1e9:.3g} GB. Widen it, or select fewer times."
-        )
+        raise ResultError(f"spacing: this grid needs about {needed / 1e9:.3g} GB. Widen it, or select fewer times.")
     lines = {axis: np.arange(a, b + 1) * step for axis, a, b in zip(AXES, first, last, strict=False)}
-    sampler = mesh.sampler(
-        np.stack(np.meshgrid(*lines.values(), indexing="ij"), -1).reshape(-1, mesh.dimension)
-    )
+    sampler = mesh.sampler(np.stack(np.meshgrid(*lines.values(), indexing="ij"), -1).reshape(-1, mesh.dimension))
     shape = {axis: len(line) for axis, line in lines.items()}
     gridded = {}
     for name, field in fields.items():

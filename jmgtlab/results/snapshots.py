@@ -39,9 +39,7 @@ class Snapshots(Recorder):
         self._sums = np.zeros((under_way.max(initial=0), len(self.names), *problem.space.shape))
         self._finished = np.zeros((), dtype=int)
         shape = (len(self.names), self._domain.total, problem.space.element.size)
-        self.store = (
-            SnapshotStore(len(self.times), shape, streaming, folder) if problem.ranks.is_root else None
-        )
+        self.store = SnapshotStore(len(self.times), shape, streaming, folder) if problem.ranks.is_root else None
         self.on_snapshot: Callable[[float, np.ndarray], None] | None = None
 
     @property
@@ -64,9 +62,7 @@ class Snapshots(Recorder):
     def keep_last_state(self, stepper: Stepper) -> None:
         """End an interrupted run's snapshots with its present state, under its true time."""
         position = self.finished
-        if position < len(self.times) and (
-            position == 0 or stepper.time > self.times[position - 1] + stepper.dt / 2
-        ):
+        if position < len(self.times) and (position == 0 or stepper.time > self.times[position - 1] + stepper.dt / 2):
             self.times[position], self.on_snapshot = stepper.time, None
             self._finish(self._fields(stepper))
 
@@ -84,9 +80,7 @@ class Snapshots(Recorder):
     def result(self, steps_recorded: int) -> Recorded:
         if self.store is None:
             return {}
-        fields = {
-            name: (("time", *FIELD), self.store.stacked(position)) for position, name in enumerate(self.names)
-        }
+        fields = {name: (("time", *FIELD), self.store.stacked(position)) for position, name in enumerate(self.names)}
         return {**fields, "time": (("time",), self.times[: self.finished])}
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -43,9 +43,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         with atomic(target) as draft, dask.config.set(scheduler="synchronous"):
             stamped.to_netcdf(draft, engine="netcdf4")
     except (OSError, RuntimeError) as error:
-        raise ResultError(
-            f"Cannot write {path}: {error}. Free some disk space, or choose another folder."
-        ) from None
+        raise ResultError(f"Cannot write {path}: {error}. Free some disk space, or choose another folder.") from None
     except (TypeError, ValueError) as error:
         raise ResultError(f"Cannot store this dataset as NetCDF: {error}") from None
 
@@ -61,9 +59,7 @@ def open(path: PathLike) -> xr.Dataset:
             if version is None or "case" not in dataset.attrs:
                 raise ResultError(f"{file.name} is not a jmgtlab result. Open it with xarray.open_dataset.")
             if int(version) > FORMAT_VERSION:
-                raise ResultError(
-                    f"{file.name} has format {version}, newer than this jmgtlab. Upgrade jmgtlab."
-                )
+                raise ResultError(f"{file.name} has format {version}, newer than this jmgtlab. Upgrade jmgtlab.")
             if dataset.nbytes <= min(_EAGER_BYTES, memory_limit() / 10) or "time" not in dataset.dims:
                 return dataset.load()
         lazy = xr.open_dataset(file, engine="netcdf4", decode_timedelta=False, chunks={"time": 1})

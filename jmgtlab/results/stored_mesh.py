@@ -15,9 +15,7 @@ from jmgtlab.results.layout import AXES, FIELD
 def mesh_dims(dataset: xr.Dataset) -> list[str]:
     """The swept dimensions along which the mesh differs."""
     if "x" not in dataset.variables or not set(FIELD) <= set(dataset["x"].dims):
-        raise ResultError(
-            "This dataset holds no fields. Use a result of solve or sweep, with its cells and nodes."
-        )
+        raise ResultError("This dataset holds no fields. Use a result of solve or sweep, with its cells and nodes.")
     return [str(dim) for dim in dataset["x"].dims if dim not in FIELD]
 
 
@@ -28,9 +26,7 @@ class StoredMesh:
         if swept := mesh_dims(dataset):
             raise ResultError(f"The mesh differs along {', '.join(swept)}. Select one run with .sel() first.")
         self.axisymmetric = bool(np.max(dataset.get("axisymmetric", dataset.attrs.get("axisymmetric", 0))))
-        nodes = np.stack(
-            [dataset[axis].transpose(*FIELD).values for axis in AXES if axis in dataset.variables], -1
-        )
+        nodes = np.stack([dataset[axis].transpose(*FIELD).values for axis in AXES if axis in dataset.variables], -1)
         present = ~np.isnan(nodes[..., 0])
         cells, size = int(present[:, 0].sum()), int(present[0].sum())
         if cells == 0:
@@ -62,11 +58,7 @@ class StoredMesh:
         cells, coordinates = locate(self.vertices, fold_about_axis(points) if self.axisymmetric else points)
         size = self.element.size
         columns = np.maximum(cells, 0)[:, None] * size + np.arange(size)
-        entries = (
-            self.element.basis(coordinates).ravel(),
-            columns.ravel(),
-            np.arange(len(points) + 1) * size,
-        )
+        entries = (self.element.basis(coordinates).ravel(), columns.ravel(), np.arange(len(points) + 1) * size)
         return scipy.sparse.csr_array(entries, shape=(len(points), len(self.nodes) * size)), cells >= 0
 
     def sample(self, field: xr.DataArray, sampler: tuple[scipy.sparse.csr_array, np.ndarray]) -> xr.DataArray:

@@ -32,9 +32,7 @@ class Subdivision:
         self.points = np.pad(
             (reference @ vertices).reshape(-1, element.dimension), ((0, 0), (0, 3 - element.dimension))
         )
-        self.pieces = (len(reference) * np.arange(len(vertices))[:, None, None] + pieces).reshape(
-            -1, pieces.shape[1]
-        )
+        self.pieces = (len(reference) * np.arange(len(vertices))[:, None, None] + pieces).reshape(-1, pieces.shape[1])
         self.pieces_per_cell = len(pieces)
         if element.dimension > 1:
             corners = self.points[self.pieces][..., : element.dimension]

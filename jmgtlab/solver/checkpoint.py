@@ -31,9 +31,7 @@ class Checkpoint:
         with suppress(OSError, ValueError):
             return json.loads(self._manifest.read_text())
         if any(self.folder.parent.glob("*/manifest.json")):
-            _warn(
-                f"{self.folder.parent} is of another case, version or number of ranks, so this run starts afresh."
-            )
+            _warn(f"{self.folder.parent} is of another case, version or number of ranks, so this run starts afresh.")
         return {}
 
     @property
@@ -63,9 +61,7 @@ class Checkpoint:
         except OSError as error:
             failure = error.strerror
         if failure := next(filter(None, self._ranks.comm.allgather(failure)), None):
-            _warn(
-                f"Cannot write a checkpoint to {self.folder.parent}: {failure}. The run goes on without it."
-            )
+            _warn(f"Cannot write a checkpoint to {self.folder.parent}: {failure}. The run goes on without it.")
         elif self._ranks.is_root:
             with atomic(self._manifest) as draft:
                 draft.write_text(json.dumps(manifest))
@@ -84,9 +80,7 @@ class Checkpoint:
             usable = np.array_equal(state["cell_ids"], self._cell_ids)
             usable &= all(state[name].shape == array.shape for name, array in arrays.items())
             if usable and run.snapshots.store is not None:
-                run.snapshots.store.reopen(
-                    next(int(n) for name, n in state.items() if name.endswith(".finished"))
-                )
+                run.snapshots.store.reopen(next(int(n) for name, n in state.items() if name.endswith(".finished")))
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             usable = False
         if self._ranks.max(not usable):

@@ -56,17 +56,12 @@ def drive(
             checkpoint = None if target is None else Checkpoint(target, problem)
             softening = checkpoint.softening if checkpoint else 0.0
             while True:
-                run = Run(
-                    problem, make_plan(problem, wave, softening), wave, checkpoint and checkpoint.folder
-                )
+                run = Run(problem, make_plan(problem, wave, softening), wave, checkpoint.folder if checkpoint else None)
                 if checkpoint:
                     checkpoint.resume(run)
                 if on_snapshot:
                     run.send_snapshots_to(on_snapshot)
-                attrs = {
-                    "setup_seconds": time.perf_counter() - started,
-                    "resumed_from_step": run.stepper.step,
-                }
+                attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
                 try:
                     stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every)
                     break
@@ -99,10 +94,7 @@ def _step_to_end(
     told = 0
     due = time.monotonic() + checkpoint_every
     progress = progress if WORLD.is_root else False
-    with (
-        deferred_signals() as signals,
-        progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report,
-    ):
+    with deferred_signals() as signals, progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report:
         while not run.finished:
             try:
                 interrupted, saving = run.take_step(bool(signals), time.monotonic() >= due)

@@ -72,9 +72,7 @@ def _factor_entries(size: Size) -> float:
 
 def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float:
     block_row = size.nodes * (size.dimension + 2)
-    per_unknown = 8 * (
-        40 + 4 * size.dimension + 4 * case.record.harmonics + 7 * len(case.record.snapshot_fields)
-    )
+    per_unknown = 8 * (40 + 4 * size.dimension + 4 * case.record.harmonics + 7 * len(case.record.snapshot_fields))
     if case.exact is not None:
         per_unknown += 8 * 200 * size.dimension
     matrices = 0.0
@@ -86,12 +84,7 @@ def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float
     series = 16 * steps * (3 + len(case.record.probes) + 30 * (case.exact is not None))
     snapshots = 300 * case.record.snapshot_count + (0 if streams(case, size) else snapshot_bytes(case, size))
     return (
-        _LIBRARY_BYTES
-        + 700 * size.dimension * size.cells
-        + per_unknown * size.unknowns
-        + matrices
-        + series
-        + snapshots
+        _LIBRARY_BYTES + 700 * size.dimension * size.cells + per_unknown * size.unknowns + matrices + series + snapshots
     )
 
 
@@ -102,7 +95,7 @@ def check_memory(case: Case, size: Size, scheme: str, ranks: int, steps: int = 0
         return
     mend = "Raise numerics.h (or lower n), lower q, or shrink the domain"
     if steps and memory_bytes(case, size, scheme) / ranks <= limit:
-        mend = f"Its {steps:.3g} steps are too many to record: check t_end ({pretty(case.numerics.t_end, 's')}) and the step"
+        mend = f"Its {steps:.3g} steps are too many: check t_end ({pretty(case.numerics.t_end, 's')}) and the step"
     elif 300 * case.record.snapshot_count > limit / 2:
         mend = "Lower record.snapshots"
     elif scheme == "newmark":
@@ -128,9 +121,7 @@ def explicit_step(case: Case) -> float:
     size, q = size_of(case), case.numerics.q
     materials = derived.materials(case)
     lossless = (
-        {1: 2.9, 2: 0.9, 3: 0.22}[size.dimension]
-        * longest_edge(case)
-        / (max(m.c for m in materials) * (q + 1) ** 2)
+        {1: 2.2, 2: 0.9, 3: 0.22}[size.dimension] * longest_edge(case) / (max(m.c for m in materials) * (q + 1) ** 2)
     )
     viscous = 3.5 * max(m.b / m.c**2 for m in materials)
     return lossless**2 / (viscous + math.hypot(viscous, lossless))

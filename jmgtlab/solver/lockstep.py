@@ -22,18 +22,14 @@ def distance_from_westervelt(case: Case, progress: Progress = False) -> xr.Datas
     with prepared(quiet) as relaxing:
         problems, wave, softening = (relaxing, Problem(quiet.replace(tau=0))), expected_wave(relaxing), 0.0
         while True:
-            plan = max(
-                (make_plan(problem, wave, softening) for problem in problems), key=lambda plan: plan.steps
-            )
+            plan = max((make_plan(problem, wave, softening) for problem in problems), key=lambda plan: plan.steps)
             try:
                 return _compare(problems, plan, wave, progress).assign_attrs(provenance(case))
             except StepOutgrown as outgrown:
                 softening = outgrown.softening
 
 
-def _compare(
-    problems: tuple[Problem, Problem], plan: Plan, wave: Wave | None, progress: Progress
-) -> xr.Dataset:
+def _compare(problems: tuple[Problem, Problem], plan: Plan, wave: Wave | None, progress: Progress) -> xr.Dataset:
     runs, domain = [Run(problem, plan, wave) for problem in problems], problems[0].domain
     norms = Norms(problems[0].space, problems[0].case.numerics.face_size)
     squares = np.zeros((plan.steps + 1, 2))

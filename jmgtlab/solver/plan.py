@@ -48,13 +48,9 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     case, numerics, t_end = problem.case, problem.case.numerics, problem.case.numerics.t_end
     stated = numerics.stated_steps(problem.domain.h_max, _fastest_speed(problem))
     steps = stated or _accurate_steps(problem, wave, "newmark")
-    implicit = (
-        numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")
-    ) == "implicit"
+    implicit = (numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")) == "implicit"
     newmark = Plan("newmark", steps, t_end / steps, numerics.penalty or "paper", implicit)
-    tuned_for_newmark = any(
-        getattr(numerics, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS
-    )
+    tuned_for_newmark = any(getattr(numerics, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS)
     if numerics.scheme == "newmark" or (numerics.scheme == "auto" and tuned_for_newmark):
         return newmark
 
@@ -79,12 +75,9 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     if numerics.scheme == "explicit":
         return explicit
     size = size_of(problem)
-    fits = problem.ranks.agreed(
-        lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit()
-    )
+    fits = problem.ranks.agreed(lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit())
     return min(
-        [explicit, newmark][: 1 + fits],
-        key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme),
+        [explicit, newmark][: 1 + fits], key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme)
     )
 
 

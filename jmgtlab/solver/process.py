@@ -53,9 +53,7 @@ def solver_threads() -> Iterator[None]:
 
 
 @contextmanager
-def progress_reporter(
-    progress: Progress, done: int, total: int, unit: str
-) -> Iterator[Callable[[int], object]]:
+def progress_reporter(progress: Progress, done: int, total: int, unit: str) -> Iterator[Callable[[int], object]]:
     """A bar that appears after a second: on a terminal or in Jupyter, unless `progress` says otherwise."""
     if callable(progress):
         yield lambda done: progress(done, total)
@@ -63,7 +61,5 @@ def progress_reporter(
     from tqdm.auto import tqdm
 
     shown = ("ipykernel" in sys.modules or sys.stderr.isatty()) if progress is None else progress
-    with tqdm(
-        total=total, initial=done, unit=unit, delay=1, disable=not shown, leave=False, dynamic_ncols=True
-    ) as bar:
+    with tqdm(total=total, initial=done, unit=unit, delay=1, disable=not shown, leave=False, dynamic_ncols=True) as bar:
         yield lambda done: bar.update(done - bar.n)

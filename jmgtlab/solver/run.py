@@ -38,18 +38,14 @@ class Run:
 
         streaming = ranks.agreed(lambda: estimate.streams(case, size))
         self.snapshots = Snapshots(problem, plan.dt, plan.steps, streaming, folder)
-        self._recorders: list[Recorder] = [
-            Extremes(problem, stepper, plan.steps),
-            Diagnostics(problem, plan.steps),
-        ]
+        self._recorders: list[Recorder] = [Extremes(problem, stepper, plan.steps), Diagnostics(problem, plan.steps)]
         if case.record.probes:
             self._recorders.append(Probes(problem, stepper, plan.steps))
         if case.record.harmonics:
             self._recorders.append(Harmonics(problem, stepper, plan.steps))
         if case.exact is not None:
             self._recorders += [
-                ErrorNorms(problem, plan.dt, plan.steps, kind)
-                for kind in sorted(set(case.record.errors), reverse=True)
+                ErrorNorms(problem, plan.dt, plan.steps, kind) for kind in sorted(set(case.record.errors), reverse=True)
             ]
         self._recorders.append(self.snapshots)
         self._builder = DatasetBuilder(problem)
@@ -94,9 +90,7 @@ class Run:
 
     def arrays(self) -> dict[str, np.ndarray]:
         parts = [self.stepper.arrays(), *(recorder.arrays() for recorder in self._recorders)]
-        return {
-            f"{position}.{name}": array for position, part in enumerate(parts) for name, array in part.items()
-        }
+        return {f"{position}.{name}": array for position, part in enumerate(parts) for name, array in part.items()}
 
     def send_snapshots_to(self, receiver: Callable[[xr.Dataset], object]) -> None:
         def send(time: float, fields: np.ndarray) -> None:

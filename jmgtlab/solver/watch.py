@@ -44,9 +44,7 @@ class Watch:
         if softening > self._plan.allowance:
             raise StepOutgrown(softening)
         if stiffening >= 1:
-            self.warnings.setdefault(
-                "range", "|k u| passed 1, outside the model's range. Lower the amplitude or k."
-            )
+            self.warnings.setdefault("range", "|k u| passed 1, outside the model's range. Lower the amplitude or k.")
         self._largest_ku = max(self._largest_ku, softening, stiffening)
         if stepper.step % self._check_every == 0 or stepper.step == self._plan.steps:
             self._check_front(stepper)
@@ -68,9 +66,7 @@ class Watch:
         nodes = self._problem.space.nodes.reshape(badness.size, -1)
         worst = (float(badness.max()), nodes[badness.argmax()].tolist()) if badness.size else (-np.inf, [])
         point = max(self._problem.ranks.comm.allgather(worst))[1]
-        return ", ".join(
-            f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False)
-        )
+        return ", ".join(f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False))
 
     def _check_front(self, stepper: Stepper) -> None:
         wave = self._wave

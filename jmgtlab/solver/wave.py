@@ -23,9 +23,7 @@ def expected_wave(problem: Problem) -> Wave | None:
     """From the highest frequency of the sources, else of the initial data; None if neither has one."""
     if problem.is_manufactured:
         return None
-    frequency = max(
-        [_source_frequency(problem, index) for index in range(len(problem.case.sources))], default=0.0
-    )
+    frequency = max([_source_frequency(problem, index) for index in range(len(problem.case.sources))], default=0.0)
     frequency = frequency or _initial_frequency(problem)
     if not frequency:
         return None

@@ -41,9 +41,7 @@ class Forecast:
         older = newest_first[1 : max(1, min(step, len(self.history)))]
         weights = np.zeros(len(self.history))
         if len(older) and np.isfinite(self.gram).all():
-            fit = np.linalg.lstsq(
-                self.gram[np.ix_(older, older)], self.gram[older, newest_first[0]], rcond=1e-14
-            )
+            fit = np.linalg.lstsq(self.gram[np.ix_(older, older)], self.gram[older, newest_first[0]], rcond=1e-14)
             weights[newest_first[: len(older)]] = fit[0]
         return (weights @ self.history).reshape(self._shape)
 

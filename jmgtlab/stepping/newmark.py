@@ -36,10 +36,7 @@ def _assemble(problem: Problem, assembler: Assembler, penalties: np.ndarray) -> 
         rule = CellRule(space.domain, space.element, 2 * space.element.degree + 2)
         sigma = np.maximum(rule.values(space.layer_damping), 0)
         weights = rule.weights * space.compressibility[: space.domain.owned, None]
-        layer = (
-            assembler.weighted_mass(rule, 2 * sigma * weights),
-            assembler.weighted_mass(rule, sigma**2 * weights),
-        )
+        layer = (assembler.weighted_mass(rule, 2 * sigma * weights), assembler.weighted_mass(rule, sigma**2 * weights))
     return _Matrices(
         assembler.mass(), assembler.stiffness(space.inverse_density, penalties), assembler.absorption(), layer
     )
@@ -63,9 +60,7 @@ class Newmark(Stepper):
         self._B = None
         if problem.uniform_viscous_time is None:
             kappa = space.inverse_density * problem.viscous_time
-            self._B = space.kept(
-                "B", (key, problem.viscous_times), lambda: assembler.stiffness(kappa, penalties)
-            )
+            self._B = space.kept("B", (key, problem.viscous_times), lambda: assembler.stiffness(kappa, penalties))
 
         varying_k = any(isinstance(material.k, str) for material in problem.materials)
         self._rule = CellRule(space.domain, space.element, 3 * numerics.q + 2 * varying_k)
@@ -94,10 +89,7 @@ class Newmark(Stepper):
         problem, values, basis = self.problem, self._rule.values, self._rule.basis
         self.u, self.u_t, self.u_tt = (data.copy() for data in problem.initial_data)
         self.z_tau, self.z_t = self.u + problem.tau * self.u_t, self.u_t + problem.tau * self.u_tt
-        load = (
-            self._linear_load(self.z_tau, self.z_t, self.u_t)
-            - (self._k_weights * values(self.u_t) ** 2) @ basis
-        )
+        load = self._linear_load(self.z_tau, self.z_t, self.u_t) - (self._k_weights * values(self.u_t) ** 2) @ basis
         ku_weights = self._k_weights * values(self.u)
         inverse = problem.space.mass_inverse(np.arange(len(load)))
         if problem.tau > 0:
@@ -135,9 +127,7 @@ class Newmark(Stepper):
             load[part.cells] += part.at(self.step)
         for part, source in zip(self._sources, self.problem.case.sources, strict=True):
             # At t = 0 half of a pressure's central difference lies before the start.
-            load[part.cells] += part.at(self.step) * (
-                2 if self.step == 0 and source.normal_gradient is None else 1
-            )
+            load[part.cells] += part.at(self.step) * (2 if self.step == 0 and source.normal_gradient is None else 1)
         return load
 
     def _near_weights(self, u: np.ndarray, u_t: np.ndarray) -> np.ndarray:
@@ -191,9 +181,7 @@ class Newmark(Stepper):
         if self._implicit:
             rounds = (self._solver.refine(*system(z_tt), z_tt, image) for _ in range(_MAX_FIXED_POINT_ROUNDS))
             if all(rounds):
-                raise BlowUpError(
-                    "the implicit nonlinearity did not converge, as happens when 1 + k u nears zero"
-                )
+                raise BlowUpError("the implicit nonlinearity did not converge, as happens when 1 + k u nears zero")
         else:
             self._solver.refine(*equation, z_tt, image)
         self._forecast.add(self.step, z_tt)

@@ -43,6 +43,4 @@ def bowl_on_axis(x: Any, wavenumber: Any, *, aperture: float, curvature_radius: 
 
 def piston_on_axis(x: Any, wavenumber: Any, *, aperture: float) -> Any:
     """The amplitude at `x` from a baffled flat piston, over the source amplitude."""
-    return np.abs(
-        np.exp(1j * wavenumber * np.asarray(x)) - np.exp(1j * wavenumber * np.hypot(x, aperture / 2))
-    )
+    return np.abs(np.exp(1j * wavenumber * np.asarray(x)) - np.exp(1j * wavenumber * np.hypot(x, aperture / 2)))

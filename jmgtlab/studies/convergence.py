@@ -29,12 +29,8 @@ def convergence(
     """
     grid = Grid(case, keys)
     if case.exact is None:
-        raise CaseError(
-            "convergence needs a known solution. Use cases.manufactured, or give the case exact.u."
-        )
-    study = grid.stack(
-        run_jobs([Job("errors", case) for case in grid.cases], client, workers, cache, progress)
-    )
+        raise CaseError("convergence needs a known solution. Use cases.manufactured, or give the case exact.u.")
+    study = grid.stack(run_jobs([Job("errors", case) for case in grid.cases], client, workers, cache, progress))
     return with_rates(study)
 
 
@@ -44,6 +40,4 @@ def with_rates(study: xr.Dataset) -> xr.Dataset:
         return study
     scale, of = (study["h_max"], "h") if dim in ("n", "h") else (study.get("dt_used", study["dt"]), "dt")
     errors = [str(name) for name in study.data_vars if str(name).startswith("error_")]
-    return study.assign(
-        {name.replace("error", "rate"): observed_order(study[name], scale, dim, of) for name in errors}
-    )
+    return study.assign({name.replace("error", "rate"): observed_order(study[name], scale, dim, of) for name in errors})

@@ -18,15 +18,7 @@ from jmgtlab.results.layout import variable
 from jmgtlab.studies.runner import Outcome
 
 # A run's attributes that become variables of the study.
-_PER_RUN = (
-    "h_max",
-    "dt",
-    "steps",
-    "unknowns",
-    "points_per_wavelength",
-    "steps_per_period",
-    "stepping_seconds",
-)
+_PER_RUN = ("h_max", "dt", "steps", "unknowns", "points_per_wavelength", "steps_per_period", "stepping_seconds")
 
 
 class Grid:
@@ -49,8 +41,7 @@ class Grid:
         self.base = case
         self.shape = tuple(len(values) for values in listed.values())
         self.cases = [
-            case.replace(**fixed, **dict(zip(listed, point, strict=True)))
-            for point in product(*listed.values())
+            case.replace(**fixed, **dict(zip(listed, point, strict=True))) for point in product(*listed.values())
         ]
         self.coords = {name: self._coordinate(name, axis) for axis, name in enumerate(listed)}
         self.dims = tuple(listed)
@@ -68,27 +59,18 @@ class Grid:
     def stack(self, outcomes: list[Outcome]) -> xr.Dataset:
         """A failed run is NaN, with its reason in `failure`."""
         runs = {
-            place: run
-            for place, run in zip(np.ndindex(self.shape), outcomes, strict=True)
-            if not isinstance(run, str)
+            place: run for place, run in zip(np.ndindex(self.shape), outcomes, strict=True) if not isinstance(run, str)
         }
         self._report(outcomes)
         first = next(iter(runs.values()))
         # Clocks are joined. Cells and nodes have no labels, and are padded at the end.
         indexed = dict.fromkeys(dim for run in runs.values() for dim in run.indexes)
         labels = {
-            dim: reduce(np.union1d, [run[dim].values for run in runs.values() if dim in run.indexes])
-            for dim in indexed
+            dim: reduce(np.union1d, [run[dim].values for run in runs.values() if dim in run.indexes]) for dim in indexed
         }
-        stacked = xr.Dataset(
-            coords={dim: variable(str(dim), (str(dim),), values) for dim, values in labels.items()}
-        )
-        for name in dict.fromkeys(
-            name for run in runs.values() for name in run.variables if name not in labels
-        ):
-            values = self._stack_variable(
-                {p: run for p, run in runs.items() if name in run.variables}, name, labels
-            )
+        stacked = xr.Dataset(coords={dim: variable(str(dim), (str(dim),), values) for dim, values in labels.items()})
+        for name in dict.fromkeys(name for run in runs.values() for name in run.variables if name not in labels):
+            values = self._stack_variable({p: run for p, run in runs.items() if name in run.variables}, name, labels)
             if any(name in run.coords for run in runs.values()):
                 stacked.coords[self._free(name)] = self._without_repeats(values, list(runs))
             else:
@@ -107,24 +89,16 @@ class Grid:
         if len(set(revolved)) > 1 and "axisymmetric" not in self.dims:
             per_run("axisymmetric", revolved)
         attrs = {name: first.attrs[name] for name in ("format_version", "versions")}
-        attrs |= {
-            "case": self.base.to_toml(),
-            "axisymmetric": revolved[0],
-            "complete": int(len(runs) == len(outcomes)),
-        }
+        attrs |= {"case": self.base.to_toml(), "axisymmetric": revolved[0], "complete": int(len(runs) == len(outcomes))}
         return stacked.assign_coords(self.coords).assign_attrs(attrs)
 
     def _free(self, name: Any) -> str:
         """What a run used may differ from what was asked, so it does not take a swept key's name."""
         return f"{name}_used" if name in self.dims else name
 
-    def _stack_variable(
-        self, runs: dict[Any, xr.Dataset], name: Any, labels: dict[Any, np.ndarray]
-    ) -> xr.Variable:
+    def _stack_variable(self, runs: dict[Any, xr.Dataset], name: Any, labels: dict[Any, np.ndarray]) -> xr.Variable:
         sample = next(iter(runs.values()))[name]
-        sizes = [
-            len(labels[d]) if d in labels else max(run.sizes[d] for run in runs.values()) for d in sample.dims
-        ]
+        sizes = [len(labels[d]) if d in labels else max(run.sizes[d] for run in runs.values()) for d in sample.dims]
         values = np.full((*self.shape, *sizes), np.nan)
         for place, run in runs.items():
             where = [
@@ -140,34 +114,27 @@ class Grid:
         for axis in list(kept):
             rest = [other for other in kept if other != axis]
             standing = {tuple(place[i] for i in rest): place for place in finished}
-            if all(
-                values[place].equals(values[standing[tuple(place[i] for i in rest)]]) for place in finished
-            ):
+            if all(values[place].equals(values[standing[tuple(place[i] for i in rest)]]) for place in finished):
                 kept = rest
         # fmax passes over the failed runs, and the others are equal.
         dropped = [dim for axis, dim in enumerate(self.dims) if axis not in kept]
         return values.reduce(np.fmax.reduce, dropped, keep_attrs=True) if dropped else values
 
     def _report(self, outcomes: list[Outcome]) -> None:
-        def where(position: int) -> str:
-            place = np.unravel_index(position, self.shape)
-            return ", ".join(
-                f"{dim}={self.coords[dim].values[i]}" for dim, i in zip(self.dims, place, strict=True)
-            )
-
-        failures = [f"{where(i)}: {run}" for i, run in enumerate(outcomes) if isinstance(run, str)]
-        if len(failures) == len(outcomes):
-            raise JmgtlabError(f"Every run of the study failed. The first, {failures[0]}")
-        if failures:
-            summary = f"{len(failures)} of {len(outcomes)} runs failed and are NaN; see `failure`. The first, {failures[0]}"
-            warnings.warn(summary, JmgtlabWarning, stacklevel=4)
-        warned = [
-            (i, run.attrs["warnings"])
-            for i, run in enumerate(outcomes)
-            if not isinstance(run, str) and run.attrs["warnings"]
+        places = [
+            ", ".join(f"{dim}={self.coords[dim].values[i]}" for dim, i in zip(self.dims, place, strict=True))
+            for place in np.ndindex(self.shape)
         ]
+        runs, total = list(zip(places, outcomes, strict=True)), len(outcomes)
+        failed = [f"{place}: {run}" for place, run in runs if isinstance(run, str)]
+        warned = [f"{place}: {run.warnings}" for place, run in runs if not isinstance(run, str) and run.warnings]
+        if len(failed) == total:
+            raise JmgtlabError(f"Every run of the study failed. The first, {failed[0]}")
+        if failed:
+            summary = f"{len(failed)} of {total} runs failed and are NaN; see `failure`. The first, {failed[0]}"
+            warnings.warn(summary, JmgtlabWarning, stacklevel=4)
         if warned:
-            summary = f"{len(warned)} of {len(outcomes)} runs warned; see `warnings`. The first, {where(warned[0][0])}: {warned[0][1]}"
+            summary = f"{len(warned)} of {total} runs warned; see `warnings`. The first, {warned[0]}"
             warnings.warn(summary, ResolutionWarning, stacklevel=4)
 
 

@@ -23,9 +23,7 @@ class Job(NamedTuple):
     def key(self) -> str:
         return f"{self.kind}-{fingerprint(self.case)}"
 
-    def run(
-        self, progress: Progress = False, on_snapshot: Callable[[xr.Dataset], object] | None = None
-    ) -> xr.Dataset:
+    def run(self, progress: Progress = False, on_snapshot: Callable[[xr.Dataset], object] | None = None) -> xr.Dataset:
         # They are kept in the dataset, and the study repeats each one once.
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             if self.kind == "tau_limit":

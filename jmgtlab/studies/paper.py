@@ -14,7 +14,10 @@ from jmgtlab.results.layout import variable
 __all__ = ["convergence", "tau_limit"]
 
 _DATA = Path(__file__).with_name("data")
-_CREDIT = "Plotted in V. Nikolić, Discontinuous Galerkin approximations of the JMGT equation in the vanishing relaxation limit"
+_CREDIT = (
+    "Plotted in V. Nikolić, Discontinuous Galerkin approximations of the Jordan–Moore–Gibson–Thompson equation "
+    "in the vanishing relaxation limit"
+)
 
 
 def convergence() -> xr.Dataset:
@@ -24,18 +27,13 @@ def convergence() -> xr.Dataset:
     dataset = xr.Dataset(errors, attrs={"source": _CREDIT})
     for name in errors:
         dataset[name].attrs = variable(name, (), 0.0, 2).attrs
-    return dataset.assign_coords(
-        h_max=variable("h_max", ("n",), points["h"].max(["variable", "tau", "q"]).values)
-    )
+    return dataset.assign_coords(h_max=variable("h_max", ("n",), points["h"].max(["variable", "tau", "q"]).values))
 
 
 def tau_limit() -> xr.Dataset:
     """Figure 4, right: `difference` over (h_max, tau)."""
     dataset = (
-        pd.read_csv(_DATA / "tau_limit.csv")
-        .rename(columns={"h": "h_max"})
-        .set_index(["h_max", "tau"])
-        .to_xarray()
+        pd.read_csv(_DATA / "tau_limit.csv").rename(columns={"h": "h_max"}).set_index(["h_max", "tau"]).to_xarray()
     )
     dataset["difference"].attrs = variable("difference", (), 0.0, 2).attrs
     return dataset.assign_attrs(source=_CREDIT)

@@ -34,9 +34,7 @@ class RunCache:
         with suppress(ResultError, OSError):  # a full disk must not cost the result in hand
             storage.save(dataset, self._folder / f"{job.key}.nc")
             total = 0
-            for path in sorted(
-                self._folder.glob("*.nc") if self._pruned else (), key=os.path.getmtime, reverse=True
-            ):
+            for path in sorted(self._folder.glob("*.nc") if self._pruned else (), key=os.path.getmtime, reverse=True):
                 total += path.stat().st_size
                 if total > _MAX_BYTES:
                     path.unlink()

@@ -65,9 +65,7 @@ def _effort(job: Job) -> float:
 
 def _affordable_workers(jobs: list[Job]) -> int:
     built = [job.case for job in jobs if job.case.geometry.shape != "file"]
-    largest = max(
-        (estimate.memory_bytes(c, estimate.size_of(c), c.numerics.scheme) for c in built), default=1e9
-    )
+    largest = max((estimate.memory_bytes(c, estimate.size_of(c), c.numerics.scheme) for c in built), default=1e9)
     return int(max(1, min(cores(), len(jobs), memory_limit() // (2 * largest))))
 
 
@@ -105,9 +103,7 @@ def _on_cluster(jobs: list[Job], client: Any, keep: _Keep) -> None:
             failed = future.status != "finished"
             keep(
                 futures[future],
-                f"The Dask cluster lost this run ({future.status}). Try again."
-                if failed
-                else future.result(),
+                f"The Dask cluster lost this run ({future.status}). Try again." if failed else future.result(),
             )
     finally:
         client.cancel(list(futures))

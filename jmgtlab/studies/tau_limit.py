@@ -30,9 +30,7 @@ def tau_limit(
     dimensions. The other arguments are those of `sweep`.
     """
     grid = Grid(case, {**keys, "tau": as_list(tau)})
-    study = grid.stack(
-        run_jobs([Job("tau_limit", case) for case in grid.cases], client, workers, cache, progress)
-    )
+    study = grid.stack(run_jobs([Job("tau_limit", case) for case in grid.cases], client, workers, cache, progress))
     return study.assign(
         rate=observed_order(study["difference"], study["tau"], "tau", "tau"),
         rate_sip=observed_order(study["difference_sip"], study["tau"], "tau", "tau"),

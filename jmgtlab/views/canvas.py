@@ -47,9 +47,7 @@ class Canvas:
             self._stage = None
             plotter.clear_actors()
             through = None if shot.through is None else np.array(shot.through)
-            stage = Stage(
-                plotter, mesh, shot.style, shot.scale, shot.window if flat else None, through, shot.budget
-            )
+            stage = Stage(plotter, mesh, shot.style, shot.scale, shot.window if flat else None, through, shot.budget)
             if not flat:
                 stage.add_axes()
             elif shot.cell_edges:

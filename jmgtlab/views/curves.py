@@ -17,29 +17,17 @@ _FLOOR_DB = -100
 
 
 def _curve(
-    x: np.ndarray,
-    x_name: str,
-    x_unit: tuple[float, str],
-    y: np.ndarray,
-    y_name: str,
-    y_unit: tuple[float, str],
+    x: np.ndarray, x_name: str, x_unit: tuple[float, str], y: np.ndarray, y_name: str, y_unit: tuple[float, str]
 ) -> Any:
     import holoviews as hv
 
     return hv.Curve(
-        (x / x_unit[0], y / y_unit[0]),
-        hv.Dimension(x_name, unit=x_unit[1]),
-        hv.Dimension(y_name, unit=y_unit[1]),
+        (x / x_unit[0], y / y_unit[0]), hv.Dimension(x_name, unit=x_unit[1]), hv.Dimension(y_name, unit=y_unit[1])
     )
 
 
 def profile(
-    dataset: xr.Dataset,
-    name: str | xr.DataArray = "u",
-    *,
-    along: str = "x",
-    through: Any = None,
-    time: Any = None,
+    dataset: xr.Dataset, name: str | xr.DataArray = "u", *, along: str = "x", through: Any = None, time: Any = None
 ) -> Any:
     """A field on the line `along` an axis `through` a point: by default the focus."""
     mesh, field = StoredMesh(dataset), one_field(dataset, name, time)
@@ -50,9 +38,7 @@ def profile(
         through = [float(focus[axis]) for axis in AXES[: mesh.dimension]]
     if len(through) != mesh.dimension:
         raise ResultError(f"through: give a point with {mesh.dimension} coordinate(s).")
-    positions, values = beam.profile(
-        mesh, field, np.array([to_si(x, "m") for x in through]), AXES.index(along)
-    )
+    positions, values = beam.profile(mesh, field, np.array([to_si(x, "m") for x in through]), AXES.index(along))
     unit = prefixed(float(abs(field).max()), field.attrs.get("units", "1"))
     return _curve(positions, along, length_unit(mesh), values, field.attrs.get("long_name", "field"), unit)
 
@@ -74,14 +60,10 @@ def amplitude_spectrum(times: np.ndarray, pressures: np.ndarray) -> tuple[np.nda
     if len(arrived) < 4 or not arrived.any():
         return np.empty(0), np.empty(0)
     window = np.hanning(len(arrived))
-    amplitudes = np.abs(
-        np.fft.rfft((arrived - np.average(arrived, weights=window)) * window, 4 * len(arrived))
-    )
+    amplitudes = np.abs(np.fft.rfft((arrived - np.average(arrived, weights=window)) * window, 4 * len(arrived)))
     levels = 20 * np.log10(np.maximum(amplitudes / max(amplitudes.max(), 1e-300), 10 ** (_FLOOR_DB / 20)))
     frequencies = np.fft.rfftfreq(4 * len(arrived), times[1] - times[0])
-    shown = frequencies <= max(
-        5.5 * frequencies[amplitudes.argmax()], frequencies[min(80, len(frequencies) - 1)]
-    )
+    shown = frequencies <= max(5.5 * frequencies[amplitudes.argmax()], frequencies[min(80, len(frequencies) - 1)])
     return frequencies[shown], levels[shown]
 
 
@@ -89,18 +71,11 @@ def waveform(dataset: xr.Dataset, probe: int = 0) -> Any:
     """The pressure at a probe, at every step."""
     times, pressures = probe_signal(dataset, probe)
     return _curve(
-        times,
-        "time",
-        prefixed(times[-1], "s"),
-        pressures,
-        "pressure",
-        prefixed(np.abs(pressures).max(), "Pa"),
+        times, "time", prefixed(times[-1], "s"), pressures, "pressure", prefixed(np.abs(pressures).max(), "Pa")
     )
 
 
 def spectrum(dataset: xr.Dataset, probe: int = 0) -> Any:
     """A probe's spectrum, without its mean, in dB below its highest line."""
     frequencies, levels = amplitude_spectrum(*probe_signal(dataset, probe))
-    return _curve(
-        frequencies, "frequency", prefixed(frequencies.max(initial=0), "Hz"), levels, "level", (1.0, "dB")
-    )
+    return _curve(frequencies, "frequency", prefixed(frequencies.max(initial=0), "Hz"), levels, "level", (1.0, "dB"))

@@ -18,9 +18,7 @@ SOURCE_COLOUR = "#1b9e77"
 REGION_COLOUR = "#8c8c8c"
 
 
-def frame(
-    axes: Any, pixels: np.ndarray, mesh: StoredMesh, regions: np.ndarray, case: Case, shot: Shot
-) -> Any:
+def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, regions: np.ndarray, case: Case, shot: Shot) -> Any:
     """Draw `pixels` on Matplotlib `axes`, and return the image, whose data can be swapped."""
     if shot.style == "flat":
         divisor, unit = length_unit(mesh)
@@ -28,9 +26,7 @@ def frame(
         window = np.array(shot.window or whole) / divisor
         image = axes.imshow(pixels, extent=tuple(window))
         boundaries = surfaces.edges(mesh, regions) / divisor
-        axes.add_collection(
-            LineCollection(list(boundaries), colors=REGION_COLOUR, linewidths=0.8), autolim=False
-        )
+        axes.add_collection(LineCollection(list(boundaries), colors=REGION_COLOUR, linewidths=0.8), autolim=False)
         for line in source_lines(case, whole):
             axes.plot(*(line / divisor).T, color=SOURCE_COLOUR, linewidth=3, solid_capstyle="butt")
         axes.set(xlim=window[:2], ylim=window[2:], xlabel=f"x ({unit})", ylabel=f"y ({unit})")

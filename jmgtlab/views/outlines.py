@@ -27,8 +27,6 @@ def source_lines(case: Case, extent: Window) -> list[np.ndarray]:
             line = line if side < 2 else line[:, ::-1]
         else:
             continue
-        seen_from = np.column_stack(
-            [line[:, 0], np.abs(line[:, 1]) if shape.revolved else line[:, 1], 0 * along]
-        )
+        seen_from = np.column_stack([line[:, 0], np.abs(line[:, 1]) if shape.revolved else line[:, 1], 0 * along])
         lines.append(np.where(source.contains(seen_from)[:, None], line, np.nan))
     return lines

@@ -39,12 +39,7 @@ class Stage:
             raise ResultError(f'The style "{style}" needs a 3D result. Use "flat" or "relief".')
         self._plotter, self._mesh, self._style, self._scale = plotter, mesh, style, scale
         self._metre = 1 / length_unit(mesh)[0]
-        self._colours = {
-            "cmap": scale.colormap,
-            "clim": scale.limits,
-            "show_scalar_bar": False,
-            "reset_camera": False,
-        }
+        self._colours = {"cmap": scale.colormap, "clim": scale.limits, "show_scalar_bar": False, "reset_camera": False}
         self.actor: Any = None
         self._surfaces: list[surfaces.Surface] = []
         if style == "isosurface":
@@ -102,9 +97,7 @@ class Stage:
 
         if len(segments := surfaces.edges(self._mesh)):
             points = np.pad(
-                segments.reshape(-1, 2) * self._metre,
-                ((0, 0), (0, 1)),
-                constant_values=1e-3 * self.bounds[0, 1],
+                segments.reshape(-1, 2) * self._metre, ((0, 0), (0, 1)), constant_values=1e-3 * self.bounds[0, 1]
             )
             colour = "#444444" if self._scale.signed else "#bbbbbb"
             self._plotter.add_mesh(
@@ -123,11 +116,7 @@ class Stage:
         solid, unit, bounds = self._style in ("slices", "isosurface"), length_unit(self._mesh)[1], self.bounds
         bounds[2] *= solid
         self._plotter.add_mesh(
-            pyvista.Box(bounds.ravel()).outline(),
-            color="#888888",
-            lighting=False,
-            render=False,
-            reset_camera=False,
+            pyvista.Box(bounds.ravel()).outline(), color="#888888", lighting=False, render=False, reset_camera=False
         )
         gap = 0.035 * np.linalg.norm(np.ptp(bounds, axis=1))
         labels, places, marks = [], [], []
@@ -142,7 +131,7 @@ class Stage:
                 places.append(start + out)
                 labels.append(f"{value:g}")
             start[axis] = (low + high) / 2
-            places.append(start + 2.8 * out)
+            places.append(start + 3.4 * out)
             labels.append(f"{'xyz'[axis]} ({unit})")
         self._plotter.add_mesh(
             pyvista.line_segments_from_points(np.array(marks)),
@@ -154,7 +143,7 @@ class Stage:
         self._plotter.add_point_labels(
             np.array(places),
             labels,
-            font_size=max(13, self._plotter.window_size[0] // 52),
+            font_size=max(13, self._plotter.window_size[0] // 44),
             text_color="#333333",
             bold=False,
             shape=None,

@@ -47,12 +47,7 @@ def scene(
     stage.add_axes()
     if stage.actor is not None:
         plotter.add_scalar_bar(
-            scale.label,
-            mapper=stage.actor.mapper,
-            color="#333333",
-            fmt="%.3g",
-            position_x=0.2,
-            position_y=0.02,
+            scale.label, mapper=stage.actor.mapper, color="#333333", fmt="%.3g", position_x=0.2, position_y=0.02
         )
     stage.look_from(*((0.0, 89.9, 0.85) if style == "flat" else (*DEFAULT_ORBIT[:2], 0.85)))
     return plotter

@@ -57,13 +57,9 @@ def flat(mesh: StoredMesh, window: Window | None = None, budget: int = TRIANGLE_
     left, right, bottom, top = window or plane_extent(mesh)
     if mesh.axisymmetric:
         bottom, top = max(bottom, -top, 0), max(top, -bottom)
-    seen = ((mesh.vertices.max(axis=1) >= [left, bottom]) & (mesh.vertices.min(axis=1) <= [right, top])).all(
-        axis=1
-    )
+    seen = ((mesh.vertices.max(axis=1) >= [left, bottom]) & (mesh.vertices.min(axis=1) <= [right, top])).all(axis=1)
     cells = np.flatnonzero(seen) if seen.any() else np.arange(1)
-    pieces = Subdivision(
-        mesh.element, mesh.vertices[cells], _parts(mesh, len(cells) * (1 + mesh.axisymmetric), budget)
-    )
+    pieces = Subdivision(mesh.element, mesh.vertices[cells], _parts(mesh, len(cells) * (1 + mesh.axisymmetric), budget))
     if not mesh.axisymmetric:
         return Surface(pieces.points, pieces.pieces, lambda field: pieces.values(field[cells]))
     return Surface(
@@ -91,9 +87,7 @@ def section(mesh: StoredMesh, axis: int, position: float, budget: int = TRIANGLE
     position += 1e-7 * np.ptp(mesh.bounds[:, axis]) * np.sign(mesh.bounds[:, axis].mean() - position or 1)
     heights = mesh.vertices[..., axis] - position
     cut = np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) > 0))
-    grid = pyvista.UnstructuredGrid(
-        {10: np.arange(4 * len(cut)).reshape(-1, 4)}, mesh.vertices[cut].reshape(-1, 3)
-    )
+    grid = pyvista.UnstructuredGrid({10: np.arange(4 * len(cut)).reshape(-1, 4)}, mesh.vertices[cut].reshape(-1, 3))
     grid.cell_data["cell"] = cut
     origin = np.eye(3)[axis] * position
     sliced = grid.slice("xyz"[axis], origin=origin, generate_triangles=True)

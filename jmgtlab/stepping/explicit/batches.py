@@ -22,9 +22,7 @@ def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
 def thread_count(space: Space) -> int:
     """As many as Numba may use, this rank's share of the cores allows, and the size repays."""
     share = cores() // space.domain.ranks.size
-    return max(
-        1, min(numba.get_num_threads(), share, space.shape[0] * space.shape[1] // _UNKNOWNS_PER_THREAD)
-    )
+    return max(1, min(numba.get_num_threads(), share, space.shape[0] * space.shape[1] // _UNKNOWNS_PER_THREAD))
 
 
 class Batches:
@@ -37,13 +35,9 @@ class Batches:
         self.owned = -(-domain.owned // WIDTH)
         self.count = self.owned + -(-ghosts // WIDTH)
         self._slots = np.concatenate([np.arange(domain.owned), self.owned * WIDTH + np.arange(ghosts)])
-        self._all = self.start_of(np.arange(len(self._slots)), self.nodes)[:, None] + WIDTH * np.arange(
-            self.nodes
-        )
+        self._all = self.start_of(np.arange(len(self._slots)), self.nodes)[:, None] + WIDTH * np.arange(self.nodes)
         self.index = self._all[: domain.owned]
-        self._ghost_buffer, self._exchange = (
-            domain.ghost_exchange(self.nodes) if domain.ranks.size > 1 else (None, None)
-        )
+        self._ghosts = domain.ghost_exchange(self.nodes) if domain.ranks.size > 1 else None
         self._shared_index = self._all[domain.shared]
 
     def start_of(self, cells: np.ndarray, rows: int) -> np.ndarray:
@@ -65,8 +59,8 @@ class Batches:
         return field.take(self.index)
 
     def fill_ghosts(self, field: np.ndarray) -> None:
-        if self._ghost_buffer is not None and self._exchange is not None:
-            domain = self.space.domain
-            self._ghost_buffer[domain.shared] = field.take(self._shared_index)
-            self._exchange()
-            field.put(self._all[domain.owned :], self._ghost_buffer[domain.owned :])
+        if self._ghosts is not None:
+            domain, (buffer, exchange) = self.space.domain, self._ghosts
+            buffer[domain.shared] = field.take(self._shared_index)
+            exchange()
+            field.put(self._all[domain.owned :], buffer[domain.owned :])

@@ -54,11 +54,7 @@ def _packed(builder: Any, scalars: list[Any]) -> Any:
 
 
 def _as_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    return (
-        value
-        if kind == lanes
-        else _packed(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
-    )
+    return value if kind == lanes else _packed(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
 
 
 @intrinsic
@@ -101,9 +97,7 @@ def offsets(typing: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         first = _element(context, builder, array, args[0], builder.mul(args[1], args[1].type(WIDTH)))
         items = [builder.load(builder.gep(first, [args[1].type(lane)])) for lane in range(WIDTH)]
-        return context.make_tuple(
-            builder, result, [context.cast(builder, i, array.dtype, types.intp) for i in items]
-        )
+        return context.make_tuple(builder, result, [context.cast(builder, i, array.dtype, types.intp) for i in items])
 
     return result(array, types.intp), generate
 
@@ -141,8 +135,7 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     def function(typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return emit(
-                builder,
-                *(_as_lanes(context, builder, *pair) for pair in zip(signature.args, args, strict=True)),
+                builder, *(_as_lanes(context, builder, *pair) for pair in zip(signature.args, args, strict=True))
             )
 
         return lanes(left, right), generate

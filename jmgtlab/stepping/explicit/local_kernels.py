@@ -33,9 +33,7 @@ class State(NamedTuple):
 
 
 @threaded
-def combine(
-    threads: int, owned: int, a: float, x: np.ndarray, b: float, y: np.ndarray, out: np.ndarray
-) -> None:
+def combine(threads: int, owned: int, a: float, x: np.ndarray, b: float, y: np.ndarray, out: np.ndarray) -> None:
     """out = a x + b y."""
     for thread in prange(threads):
         first, last = share(owned, threads, thread)
@@ -48,27 +46,13 @@ def apply_mass(owned: int, mass: Mass, field: np.ndarray, out: np.ndarray, scrat
     for thread in prange(len(scratch)):
         for batch in range(*share(owned, len(scratch), thread)):
             _mass_product(
-                mass,
-                batch,
-                field.shape[1],
-                field,
-                batch * field.shape[1],
-                out,
-                batch * field.shape[1],
-                scratch[thread],
+                mass, batch, field.shape[1], field, batch * field.shape[1], out, batch * field.shape[1], scratch[thread]
             )
 
 
 @kernel
 def _mass_product(
-    mass: Mass,
-    batch: int,
-    nodes: int,
-    source: np.ndarray,
-    first: int,
-    target: np.ndarray,
-    at: int,
-    scratch: np.ndarray,
+    mass: Mass, batch: int, nodes: int, source: np.ndarray, first: int, target: np.ndarray, at: int, scratch: np.ndarray
 ) -> None:
     terms = len(mass.matrices)
     for term in range(terms):

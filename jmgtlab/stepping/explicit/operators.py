@@ -61,12 +61,8 @@ class Operators:
         """S = (1 + Δt/2 M⁻¹C)⁻¹, applied in place: the absorbing term is implicit, cell by cell."""
         nodes = self.batches.nodes
         inverse = np.linalg.inv(np.eye(nodes) + dt / 2 * self.absorption)
-        transposed = np.ascontiguousarray(
-            np.pad(inverse.transpose(0, 2, 1), ((0, 0), (0, 0), (0, -nodes % WIDTH)))
-        )
-        return lambda field: local_kernels.multiply_cells(
-            self.absorbing_index, transposed, field, self.scratch
-        )
+        transposed = np.ascontiguousarray(np.pad(inverse.transpose(0, 2, 1), ((0, 0), (0, 0), (0, -nodes % WIDTH))))
+        return lambda field: local_kernels.multiply_cells(self.absorbing_index, transposed, field, self.scratch)
 
     def inner(self, x: np.ndarray, y: np.ndarray, work: np.ndarray) -> float:
         """x M y over all ranks."""

@@ -11,17 +11,7 @@ import numpy as np
 from numba import prange
 
 from jmgtlab.stepping.explicit.batches import Batches, aligned_zeros
-from jmgtlab.stepping.explicit.lanes import (
-    WIDTH,
-    gather,
-    kernel,
-    load,
-    offsets,
-    scalar,
-    splat,
-    store,
-    threaded,
-)
+from jmgtlab.stepping.explicit.lanes import WIDTH, gather, kernel, load, offsets, scalar, splat, store, threaded
 from jmgtlab.stepping.explicit.products import multiply, share, tiled
 
 
@@ -53,9 +43,7 @@ class ReferenceOperator:
 
         _, weights, face_basis = element.face_rule(2 * element.degree)
         face_mass = (face_basis.T * weights) @ face_basis
-        modes_on_face = np.array(
-            [element.gradient_modes(element.nodes[nodes]) for nodes in element.face_nodes]
-        )
+        modes_on_face = np.array([element.gradient_modes(element.nodes[nodes]) for nodes in element.face_nodes])
         lifts = [np.eye(element.size)[:, nodes] @ face_mass for nodes in element.face_nodes]
 
         gradients, omega = domain.gradients[:, 1:], space.face_weights
@@ -67,9 +55,7 @@ class ReferenceOperator:
             lift_jump=tiled(d * modes_on_face.transpose(0, 2, 1) @ face_mass),
             test=tiled(np.linalg.solve(element.mass(), np.hstack([derivatives.T, *lifts]))[None]),
             face_nodes=np.ascontiguousarray(element.face_nodes),
-            metric=batches.pack(
-                (domain.volume * kappa)[:, None, None] * gradients @ gradients.transpose(0, 2, 1)
-            ),
+            metric=batches.pack((domain.volume * kappa)[:, None, None] * gradients @ gradients.transpose(0, 2, 1)),
             face_weight=batches.pack(omega),
             penalty=batches.pack((own_penalty + domain.across(own_penalty)) * domain.face_area),
             inverse_mass=batches.pack(1 / (domain.volume * space.compressibility)),

@@ -71,9 +71,7 @@ class Explicit(Stepper):
         def force(weights: tuple[float, ...], z: np.ndarray, z_t: np.ndarray, u_t: np.ndarray) -> np.ndarray:
             total = -operators.A(z) - operators.B(u_t) - operators.C(z_t) - sigma * (2 * z_t + sigma * z)
             for load in forcing:
-                total.reshape(-1)[self.index[load.cells]] += sum(
-                    w * load.at(n) for n, w in enumerate(weights)
-                )
+                total.reshape(-1)[self.index[load.cells]] += sum(w * load.at(n) for n, w in enumerate(weights))
             return total
 
         w_tt = force((1,), z, z_t, u_t)
@@ -113,13 +111,7 @@ class Explicit(Stepper):
 
         self._solve_boundary(operators.A(state.predicted, state.correction))
         local_kernels.update(
-            self._batches.owned,
-            self._times,
-            state,
-            self._levels,
-            operators.mass,
-            operators.scratch,
-            self._summary,
+            self._batches.owned, self._times, state, self._levels, operators.mass, operators.scratch, self._summary
         )
         self.raw_u = self._levels[1][: self._batches.owned].reshape(-1)
         twice_energy, least, greatest = self._summary.tolist()
@@ -140,9 +132,7 @@ class Explicit(Stepper):
         if name == "z_t":
             return self.field("u_t") + self.problem.tau * self.field("u_tt")
         before, now, after = self._levels
-        difference = (
-            (after - before) / (2 * self.dt) if name == "u_t" else (after - 2 * now + before) / self.dt**2
-        )
+        difference = (after - before) / (2 * self.dt) if name == "u_t" else (after - 2 * now + before) / self.dt**2
         return self._batches.unpack(difference)
 
     def arrays(self) -> dict[str, np.ndarray]:

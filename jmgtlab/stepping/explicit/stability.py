@@ -29,9 +29,7 @@ def stable_step(problem: Problem, penalty: float | str, allowance: float) -> flo
 def _search(operators: Operators, allowance: float) -> float:
     speedup = allowance / (1 - allowance)
     # Lanczos approaches from below.
-    stiffest = 1.02 * operators.space.kept(
-        "λ", operators.key, lambda: _largest_eigenvalue(operators, operators.A)
-    )
+    stiffest = 1.02 * operators.space.kept("λ", operators.key, lambda: _largest_eigenvalue(operators, operators.A))
     unstable = np.sqrt(12 / stiffest)
     if _is_stable(operators, unstable, speedup):
         return float(unstable)
@@ -40,9 +38,7 @@ def _search(operators: Operators, allowance: float) -> float:
         most_viscous = 1.02 * _largest_eigenvalue(operators, operators.B)
     else:
         most_viscous = stiffest * operators.uniform_viscous_time
-    absorbing = operators.space.domain.ranks.max(
-        np.trace(operators.absorption, axis1=1, axis2=2).max(initial=0)
-    )
+    absorbing = operators.space.domain.ranks.max(np.trace(operators.absorption, axis1=1, axis2=2).max(initial=0))
     # Q⁻¹ is at least S⁻¹ + Δt² A/12, which gives a step that is surely stable.
     a, b = stiffest * ((1 + speedup) / 4 - 1 / 12), (1 + speedup) * most_viscous + speedup * absorbing
     stable = 2 / (b + np.sqrt(b**2 + 4 * a))
@@ -87,9 +83,7 @@ def _largest_eigenvalue(
     batches, space = operators.batches, operators.space
     # The same start on any number of ranks gives the same step, and so the same result.
     unknown = space.domain.cell_ids[: space.domain.owned, None] * batches.nodes + np.arange(batches.nodes)
-    noise = (unknown.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) ** 2 % np.uint64(
-        1000003
-    )
+    noise = (unknown.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) ** 2 % np.uint64(1000003)
     x = batches.pack((noise / 1000003 - 0.5) / np.sqrt(space.mass_terms[0].sum(axis=1, keepdims=True)))
     before, Kx, image, work = (batches.zeros() for _ in range(4))
     diagonal: list[float] = []

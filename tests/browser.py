@@ -1,0 +1,121 @@
+"""Serving the dashboard on loopback, and using it in Chromium. The benchmark uses this too."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+
+import psutil
+from playwright.sync_api import expect, sync_playwright
+from support import ROOT, wait_until
+
+PANEL_SERVE = [
+    sys.executable,
+    "-m",
+    "panel",
+    "serve",
+    ROOT / "dashboards" / "focused_ultrasound.py",
+    "--address",
+    "127.0.0.1",
+]
+PATIENCE = 180_000
+
+# Notes each picture as the browser receives it: when, for which settings, and which frame.
+_WATCH_FRAMES = """() => {
+    const source = Bokeh.documents[0].get_model_by_name("field")
+    window.frames_seen = []
+    source.properties.data.change.connect(() => frames_seen.push(
+        {at: performance.now(), run: source.data.run[0] ?? null, frame: source.data.frame[0] ?? null}))
+}"""
+
+
+@contextmanager
+def served(command, env=None, **options):
+    """The server's process and its address."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    server = subprocess.Popen([*command, "--port", str(port)], env=os.environ | (env or {}), **options)
+
+    def listening():
+        assert server.poll() is None, "the server ended"
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    try:
+        wait_until(listening)
+        yield psutil.Process(server.pid), f"http://localhost:{port}/"
+    finally:
+        server.terminate()
+        server.wait(30)
+
+
+@contextmanager
+def chromium():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+def workers_of(server):
+    found = []
+    for child in server.children():
+        with suppress(psutil.Error):
+            found += [child] * ("jmgtlab.app.worker" in child.cmdline())
+    return found
+
+
+class Tab:
+    """`faults` collects console errors and requests that leave the server."""
+
+    def __init__(self, browser, address, query="", size=(1440, 900)):
+        self.page = page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.faults = []
+        page.set_default_timeout(PATIENCE)
+        page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        page.on("pageerror", lambda error: self.faults.append(str(error)))
+        page.on(
+            "request", lambda sent: sent.url.startswith((address, "data:", "blob:")) or self.faults.append(sent.url)
+        )
+        page.goto(address + query)
+        self.part("status").wait_for(state="attached")
+        page.evaluate(_WATCH_FRAMES)
+
+    def part(self, name):
+        return self.page.locator(f".jl-{name}")
+
+    def says(self, name, text):
+        expect(self.part(name).get_by_text(text).first).to_be_visible(timeout=PATIENCE)
+
+    def slide(self, name, stops):
+        self.part(name).locator(".noUi-handle").focus()
+        for _ in range(abs(stops)):
+            self.page.keyboard.press("ArrowRight" if stops > 0 else "ArrowLeft")
+
+    def choose(self, name, label):
+        self.part(name).locator("select").select_option(label=label)
+
+    def peak(self, other_than=None):
+        """The focal peak, once the page shows one."""
+        figure = self.page.locator('[data-figure="Focal peak"]')
+        return wait_until(
+            lambda: (text := figure.get_attribute("data-value")) not in ("None", repr(other_than)) and float(text), 180
+        )
+
+    def frames(self):
+        return self.page.evaluate("frames_seen")
+
+    def picture(self, name="field"):
+        return self.page.evaluate("name => Bokeh.documents[0].get_model_by_name(name).data.url[0] ?? null", name)
+
+    def download(self, name, folder):
+        with self.page.expect_download() as download:
+            self.part(f"download-{name}").get_by_role("button").click()
+        download.value.save_as(folder / download.value.suggested_filename)
+        return folder / download.value.suggested_filename
+
+    def upload(self, path):
+        self.page.get_by_text("Open a file").click()
+        self.part("upload").locator("input[type=file]").set_input_files(path)

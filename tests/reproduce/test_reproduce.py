@@ -1,0 +1,68 @@
+import json
+import math
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import JMGTLAB, ROOT, run
+
+from jmgtlab.reproduce.checks import Check
+
+
+@pytest.mark.parametrize(
+    ("ours", "kind", "verdict"),
+    [
+        (2.1, "ratio", "pass"),
+        (2.3, "ratio", "FAIL"),
+        (2.15, "difference", "FAIL"),
+        (math.nan, "ratio", "FAIL"),
+        (9, "shown", "shown"),
+        (math.nan, "shown", "FAIL"),
+    ],
+)
+def test_verdicts(ours, kind, verdict):
+    assert Check("", 2, ours, 0.1, kind).verdict == verdict
+
+
+def test_a_solver_without_the_b_term_fails_the_report(tmp_path):
+    for folder in ("jmgtlab", "notebooks"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    source = tmp_path / "jmgtlab" / "fem" / "problem.py"
+    assert "tuple(b / c**2)" in source.read_text()
+    source.write_text(source.read_text().replace("tuple(b / c**2)", "tuple(0 * b)"))
+
+    done = run(
+        *JMGTLAB, "reproduce", "--quick", "--only", "2", "-o", "out", cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)}
+    )
+    assert done.returncode == 1
+    assert "Error in u: τ = 1e-06, q = 3, n = 24" in done.stdout
+    assert "some checks failed" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_plain_papermill_needs_no_kernel_set_up(tmp_path):
+    papermill = Path(sys.executable).with_name("papermill")
+    done = run(
+        papermill,
+        ROOT / "notebooks" / "1_tour.ipynb",
+        "out.ipynb",
+        "-p",
+        "quick",
+        "True",
+        "-p",
+        "output_dir",
+        "here",
+        cwd=tmp_path,
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "here" / "1_tour.nc").exists()
+
+
+@pytest.mark.parametrize("notebook", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_clean_and_use_only_the_public_api(notebook):
+    cells = json.loads(notebook.read_text())["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
+    assert sum("parameters" in cell["metadata"].get("tags", []) for cell in cells) == 1
+    assert not any(
+        "jmgtlab." in line or "._" in line for cell in cells if cell["cell_type"] == "code" for line in cell["source"]
+    )

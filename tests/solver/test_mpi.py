@@ -1,0 +1,75 @@
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import JMGTLAB, SCHEMES, distance, run, small_arc, tube
+
+import jmgtlab as jl
+
+MPIEXEC = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "2"]
+
+CASES = {
+    "layers": lambda: small_arc(
+        harmonics=2, absorbing_layer="6 mm", k_scale=3, **{"regions.1.c": 1700, "regions.1.b": 1e-3}
+    ),
+    "3D errors": lambda: jl.cases.manufactured(dimension=3, q=2, n=2, t_end=0.05, steps=80, k=0.2),
+    "axis": lambda: small_arc(
+        geometry={"shape": "bowl", "length": 0.04, "width": 0.03, "aperture": 0.02, "depth": 0.002}, t_end="10 us"
+    ),
+}
+
+
+def on_two_ranks(case, folder):
+    case.save(folder / "case.toml")
+    return run(*MPIEXEC, *JMGTLAB, "run", folder / "case.toml", "-o", folder / "out.nc", timeout=200)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("name", CASES)
+def test_two_ranks_write_the_dataset_of_one(name, scheme, tmp_path):
+    case = CASES[name]().replace(scheme=scheme)
+    case = case.replace(steps=80) if scheme == "newmark" else case
+    done = on_two_ranks(case, tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Wrote") == 1
+    two, one = jl.open(tmp_path / "out.nc"), jl.solve(case)
+    assert two.attrs["ranks"] == 2
+    assert set(two.variables) == set(one.variables)
+    for variable in one.variables:
+        assert abs(two[variable].values - one[variable].values).max() <= 1e-8 * abs(one[variable].values).max(), (
+            variable
+        )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"forcing": {"f": "sqrt(1e-6 * where(x < 0.001, 1, 100) - t)"}}, "Error on rank"),
+        ({"k": -2e-5}, "1 + k u"),
+        ({"scheme": "explicit", "steps": 10}, "stability limit"),
+        ({"n": 7, "regions": [{"x": [0, 0.001]}]}, "does not follow"),
+    ],
+    ids=["one rank", "blow-up", "every rank", "while meshing"],
+)
+def test_an_error_ends_every_rank(changes, message, tmp_path):
+    done = on_two_ranks(tube(**changes), tmp_path)
+    assert done.returncode != 0
+    assert done.stderr.count(message) == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_two_ranks_resume_from_a_checkpoint(tmp_path):
+    small_arc().save(tmp_path / "case.toml")
+    script = """
+import os, signal, jmgtlab as jl
+case = jl.load_case("case.toml")
+try:
+    jl.solve(case, output="out.nc", progress=lambda step, _: step == 50 and os.kill(os.getpid(), signal.SIGINT))
+except jl.Interrupted:
+    jl.solve(case, output="out.nc")
+"""
+    assert run(*MPIEXEC, sys.executable, "-c", script, cwd=tmp_path, timeout=200).returncode == 0
+    resumed = jl.open(tmp_path / "out.nc")
+    assert resumed.attrs["resumed_from_step"] == 51
+    assert distance(resumed.u, jl.solve(small_arc()).u) < 1e-8

@@ -1,0 +1,91 @@
+import os
+import signal
+import subprocess
+
+import pytest
+import xarray as xr
+from support import JMGTLAB, SCHEMES, run, small_arc, tube, wait_until
+
+import jmgtlab as jl
+
+
+def long_case(scheme):
+    return small_arc(
+        scheme=scheme, t_end="300 us", steps=4000 if scheme == "explicit" else 800, harmonics=2, snapshots=40
+    )
+
+
+def started(case, folder):
+    """A run that has written a checkpoint, and its command."""
+    case.save(folder / "case.toml")
+    command = [*JMGTLAB, "run", folder / "case.toml", "-o", folder / "out.nc"]
+    process = subprocess.Popen([*command, "--checkpoint-every", "0.05"], stderr=subprocess.PIPE, text=True)
+    wait_until(lambda: any(folder.glob("out.nc.checkpoint/*/snapshot-3.npy")) and any(folder.glob("*/*/manifest.json")))
+    return process, command
+
+
+@pytest.mark.parametrize(
+    ("scheme", "stop"),
+    [*((scheme, signal.SIGKILL) for scheme in SCHEMES), ("explicit", signal.SIGINT), ("newmark", signal.SIGTERM)],
+)
+def test_a_stopped_run_resumes_to_the_same_answer(scheme, stop, tmp_path):
+    process, command = started(long_case(scheme), tmp_path)
+    process.send_signal(stop)
+    message = process.communicate()[1]
+    if stop == signal.SIGKILL:
+        assert not (tmp_path / "out.nc").exists()
+    else:
+        assert process.returncode == 130 and "marked incomplete" in message and "Traceback" not in message
+        partial = jl.open(tmp_path / "out.nc")
+        assert partial.attrs["complete"] == 0
+        assert 3 < partial.sizes["time"] < 40
+
+    assert "resumed from step" in run(*command).stdout
+    xr.testing.assert_allclose(jl.open(tmp_path / "out.nc"), jl.solve(long_case(scheme)), rtol=1e-12, atol=1e-6)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", "out.nc"]
+
+
+def interrupted(case, output):
+    def press_ctrl_c(step, steps):
+        if step == 100:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    with pytest.raises(jl.Interrupted) as stop:
+        jl.solve(case, output=output, progress=press_ctrl_c)
+    return stop.value.partial
+
+
+def test_ctrl_c_in_python_keeps_the_steps_so_far():
+    partial, whole = interrupted(tube(), None), jl.solve(tube())
+    xr.testing.assert_equal(partial.probe_u, whole.probe_u[:102])
+    assert float(partial.time[-1]) == float(partial.step_time[-1])
+
+
+def test_another_cases_checkpoint_is_neither_used_nor_lost(tmp_path):
+    interrupted(tube(), tmp_path / "out.nc")
+    with pytest.warns(jl.JmgtlabWarning, match="another case"):
+        assert jl.solve(tube(tau=1e-8), output=tmp_path / "out.nc").attrs["resumed_from_step"] == 0
+    assert jl.solve(tube(), output=tmp_path / "out.nc").attrs["resumed_from_step"] == 101
+
+
+def test_a_damaged_checkpoint_is_passed_over(tmp_path):
+    interrupted(tube(), tmp_path / "out.nc")
+    (state,) = tmp_path.glob("*/*/state-*.npz")
+    state.write_bytes(state.read_bytes()[:500])
+    with pytest.warns(jl.JmgtlabWarning, match="damaged"):
+        xr.testing.assert_equal(jl.solve(tube(), output=tmp_path / "out.nc"), jl.solve(tube()))
+
+
+def test_a_kill_during_compilation_does_not_poison_the_next_run(tmp_path):
+    tube(scheme="newmark", steps=20).save(tmp_path / "case.toml")
+    command = [*JMGTLAB, "run", tmp_path / "case.toml", "-o", tmp_path / "out.nc"]
+    cache = {"JMGTLAB_CACHE": str(tmp_path / "cache")}
+    # A compiler that never finishes, so that the kill surely lands during compilation.
+    (tmp_path / "cc").write_text(f"#!/bin/sh\ntouch {tmp_path}/compiling\nsleep 100\n")
+    (tmp_path / "cc").chmod(0o755)
+    process = subprocess.Popen(command, env=os.environ | cache | {"CC": str(tmp_path / "cc")}, start_new_session=True)
+    wait_until((tmp_path / "compiling").exists)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert any(tmp_path.glob("cache/forms/*.c"))
+    assert run(*command, env=cache).returncode == 0

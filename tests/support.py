@@ -1,0 +1,63 @@
+"""Small cases and helpers that several test files share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jmgtlab as jl
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+JMGTLAB = [sys.executable, "-m", "jmgtlab"]
+SCHEMES = ["explicit", "newmark"]
+
+
+def tube(**changes):
+    """A 1 MHz plane wave of 100 kPa in 12 mm of lossless water."""
+    return jl.Case(
+        geometry={"shape": "interval", "length": "12 mm"},
+        medium={"c": 1500},
+        source={"frequency": "1 MHz", "pressure": "100 kPa", "ramp_cycles": 2},
+        numerics={"q": 4, "h": "0.4 mm", "t_end": "12 us"},
+        record={"probes": [["6 mm"]], "snapshots": 3},
+    ).replace(**changes)
+
+
+def small_arc(**changes):
+    return jl.cases.focused_ultrasound(frequency="0.15 MHz", q=3, h="3.5 mm", t_end="30 us", snapshots=3).replace(
+        **changes
+    )
+
+
+def run(*command, env=None, **options):
+    options = {"capture_output": True, "text": True, "timeout": 600} | options
+    return subprocess.run(list(map(str, command)), env=os.environ | (env or {}), **options)
+
+
+def python(code, **options):
+    """What a fresh interpreter prints."""
+    done = run(sys.executable, "-c", code, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return value
+
+
+def distance(ours, reference):
+    """The largest difference, relative to the reference's largest value."""
+    ours, reference = np.asarray(ours), np.asarray(reference)
+    return np.abs(ours - reference).max() / np.abs(reference).max()
+
+
+def fitted_order(sizes, errors):
+    return np.polyfit(np.log(sizes), np.log(errors), 1)[0]

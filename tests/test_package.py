@@ -1,0 +1,91 @@
+"""The package as users get it: built, installed outside the checkout, and run."""
+
+import json
+import re
+import shutil
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from browser import Tab, chromium, served
+from support import EXAMPLES, ROOT, run, wait_until
+
+import jmgtlab as jl
+
+UV = shutil.which("uv", path=Path(sys.executable).parent) or "uv"
+CONDA_NAMES = {
+    "fenics-dolfinx": "dolfinx-solver-real",
+    "python-gmsh": "gmsh",
+    "matplotlib-base": "matplotlib",
+    "dask-core": "dask",
+}
+
+
+def names(requirements):
+    return {re.match(r"[\w-]+", requirement)[0] for requirement in requirements}
+
+
+def test_conda_and_pip_list_the_same_dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for_pip = names(sum(project["optional-dependencies"].values(), project["dependencies"]))
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    for_conda = names(item for entry in listed for item in (entry["pip"] if isinstance(entry, dict) else [entry]))
+    assert {CONDA_NAMES.get(name, name) for name in for_conda} - {"python", "pip", "c-compiler"} == for_pip
+    assert for_pip <= names(line for line in (ROOT / "requirements.txt").read_text().splitlines() if line[0] != "#")
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == jl.__version__
+
+
+def succeed(*command, **options):
+    done = run(*command, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_runs(route, tmp_path):
+    # A repository of the working tree, so that uncommitted edits are tested too.
+    source = tmp_path / "source"
+    for name in succeed("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).exists():
+            (source / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, source / name)
+    if route == "wheel":
+        succeed(UV, "build", "--wheel", "--python", sys.executable, "-o", tmp_path, source)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        for command in ("init", "add .", "-c user.name=test -c user.email=test@example.org commit -m test"):
+            succeed("git", *command.split(), cwd=source)
+        package = f"git+{source.as_uri()}"
+    succeed(UV, "venv", "--python", sys.executable, tmp_path / "env")
+    succeed(UV, "pip", "install", "--python", tmp_path / "env", "-c", ROOT / "requirements.txt", package)
+    shutil.rmtree(source)
+    jmgtlab = tmp_path / "env" / "bin" / "jmgtlab"
+    elsewhere = {
+        "cwd": tmp_path,
+        "env": {"PATH": "/usr/bin:/bin", "PYTHONDONTWRITEBYTECODE": "", "OPENBLAS_NUM_THREADS": "1"},
+    }
+
+    succeed(jmgtlab, "run", EXAMPLES / "plane_wave.toml", **elsewhere)
+    assert float(jl.open(tmp_path / "plane_wave.nc").probe_u.max()) == pytest.approx(5e6, rel=0.01)
+
+    with served([jmgtlab, "dashboard", "--no-show"], **elsewhere) as (server, address), chromium() as browser:
+        tab = Tab(browser, address, "?frequency=2e5&h=0.003")
+        tab.says("status", "Solved")
+        wait_until(tab.picture)
+        assert tab.faults == []
+        assert {c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+
+    assert "Every check passed" in succeed(jmgtlab, "reproduce", "--quick", "-o", "out", timeout=900, **elsewhere)
+    assert (tmp_path / "out" / "report.html").read_text().count("data:image/png") == 10
+    executed = [json.loads(notebook.read_text()) for notebook in (tmp_path / "out").glob("*.ipynb")]
+    assert len(executed) == 6
+    for notebook in executed:
+        assert any(
+            "image/png" in output.get("data", {}) for cell in notebook["cells"] for output in cell.get("outputs", [])
+        )
+    shutil.rmtree(tmp_path / "env")
