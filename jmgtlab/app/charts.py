@@ -8,10 +8,7 @@ import numpy as np
 import panel as pn
 
 from jmgtlab.app.screen import style_axes
-
-type Line = tuple[Any, Any]
-
-NO_LINE: Line = (np.empty(0), np.empty(0))
+from jmgtlab.app.summary import NO_LINE, Line
 
 
 class Chart:

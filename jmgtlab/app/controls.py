@@ -13,7 +13,7 @@ from jmgtlab.app.stop_slider import label_stops, stop_slider
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case
 
-_OPENED = "opened"
+_OWN = "own"
 
 
 class Controls:
@@ -59,7 +59,7 @@ class Controls:
             self._on_change()
 
     def _preset_chosen(self, event: Any) -> None:
-        if not self._showing and event.new != _OPENED:
+        if not self._showing and event.new != _OWN:
             self._settings.start_from(event.new)
             self._on_change()
 
@@ -69,8 +69,11 @@ class Controls:
         self._showing = True
         try:
             options = {label: name for name, label in presets.LABELS.items()}
-            options |= {} if settings.preset else {"Opened file": _OPENED}
-            self._preset.param.update(options=options, value=settings.preset or _OPENED)
+            # An entry of its own for changed settings lets the preset be chosen again, to undo them.
+            chosen = settings.preset if settings.preset and not settings.turned else _OWN
+            if chosen == _OWN:
+                options[f"{presets.LABELS[settings.preset]}, changed" if settings.preset else "Opened file"] = _OWN
+            self._preset.param.update(options=options, value=chosen)
             for name, knob in knobs.ALL.items():
                 widget, value = self._widgets[name], settings.turned.get(name, knob.read(shown))
                 widget.visible = value is not None

@@ -9,9 +9,9 @@ import xarray as xr
 from jmgtlab.app.agenda import Agenda
 from jmgtlab.app.pool import Pool, Task
 from jmgtlab.app.presets import with_recording
-from jmgtlab.app.readouts import Summary
 from jmgtlab.app.reels import LiveReel, Reel, Unavailable, finished_reel
 from jmgtlab.app.settings import Settings
+from jmgtlab.app.summary import Summary
 from jmgtlab.case.model import Case
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
@@ -94,7 +94,7 @@ class Lab:
         summary, picked = self.summary, self.settings.point
         if picked is None or summary is None:
             return picked or next(iter(self.case.record.probes if self.case else ()), None)
-        return summary.run.jmgt._mesh.in_plane(*picked)
+        return summary.mesh.in_plane(*picked)
 
     @property
     def pinned_label(self) -> str:
@@ -145,10 +145,10 @@ class Lab:
 
     def reel(self) -> Reel | str:
         """What to play, or why there is nothing."""
-        result, task = self.result, self.main_task
+        summary, task = self.summary, self.main_task
         if self.case is None:
             return ""
-        if result is None:
+        if summary is None:
             live = task.live if task else None
             if live is None or self.view != "pressure":
                 return "" if self.error else "Solving…"
@@ -169,7 +169,7 @@ class Lab:
                 return task.error.split(". ")[0] + "." if task and task.error else "Solving the run to compare with…"
         if self._reel is None or self._reel[0] != (self.view, id(other)):
             try:
-                self._reel = ((self.view, id(other)), finished_reel(self.view, result, self.case, other))
+                self._reel = ((self.view, id(other)), finished_reel(self.view, summary, self.case, other))
             except Unavailable as reason:
                 self._reel = ((self.view, id(other)), str(reason))
         return self._reel[1]

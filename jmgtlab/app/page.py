@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -19,7 +20,7 @@ from jmgtlab.app.pool import shared_pool
 from jmgtlab.app.readouts import Readouts
 from jmgtlab.app.reels import VIEWS, Reel
 from jmgtlab.app.screen import Screen
-from jmgtlab.app.study_tabs import ConvergenceTab, TauLimitTab
+from jmgtlab.app.study_tabs import ConvergenceTab, StudyTab, TauLimitTab
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_opengl
 
@@ -27,6 +28,7 @@ _TICK_MILLISECONDS = 12
 _SYNC_SECONDS = 0.05
 # A slider being dragged passes many stops; only one that it rests on is solved.
 _SETTLE_SECONDS = 0.08
+_STUDY_TABS: dict[int, Callable[[], StudyTab]] = {1: ConvergenceTab, 2: TauLimitTab}
 _TITLE = (
     '<span style="font-size:19px;font-weight:700">jmgtlab</span>'
     '<span style="color:#5b6878;margin-left:12px">Focused ultrasound in a relaxing medium</span>'
@@ -46,7 +48,7 @@ class Page:
         self._player = Player(self._screen)
         self._readouts = Readouts()
         self._files = FilesPanel(lab, self._player, self._opened)
-        self._studies = {1: ConvergenceTab(), 2: TauLimitTab()}
+        self._studies: dict[int, StudyTab] = {}
         self._view = pn.widgets.Select(
             options={label: name for name, label in VIEWS.items()},
             value=lab.view,
@@ -93,8 +95,8 @@ class Page:
         self._readouts.charts.styles = {"flex": "3 1 380px", "min-width": "0"}
         self._tabs = pn.Tabs(
             ("Field", pn.FlexBox(field, self._readouts.charts, sizing_mode="stretch_width")),
-            ("Convergence in h", self._studies[1].layout),
-            ("Limit τ → 0", self._studies[2].layout),
+            ("Convergence in h", pn.Column(sizing_mode="stretch_width")),
+            ("Limit τ → 0", pn.Column(sizing_mode="stretch_width")),
             ("Open a file", self._files.opener),
             sizing_mode="stretch_width",
             styles={"min-width": "0"},
@@ -168,8 +170,16 @@ class Page:
         changed, self._shown[part] = self._shown.get(part, ()) != state, state
         return changed
 
+    def _open_study(self) -> StudyTab | None:
+        """A study's charts are made when its tab is first opened, which keeps the page quick to load."""
+        tab = self._tabs.active
+        if tab in _STUDY_TABS and tab not in self._studies:
+            self._studies[tab] = _STUDY_TABS[tab]()
+            self._tabs[tab].append(self._studies[tab].layout)
+        return self._studies.get(tab)
+
     def _sync(self) -> None:
-        lab, player, study = self._lab, self._player, self._studies.get(self._tabs.active)
+        lab, player, study = self._lab, self._player, self._open_study()
         lab.schedule(study.jobs() if study else [])
         if study:
             study.refresh(lab.agenda)
@@ -241,7 +251,8 @@ def _outcome(result: Any, opened: bool) -> list[tuple[str, str]]:
         return result[name].item() if name in result.variables else result.attrs.get(name, "")
 
     how = f"{fact('unknowns') or 0:,.0f} unknowns, {fact('steps') or 0:,.0f} {fact('scheme')} steps"
-    notices = [(f"{'Opened' if opened else 'Solved'}: {how}.", "info")]
+    seconds = (fact("setup_seconds") or 0) + (fact("stepping_seconds") or 0)
+    notices = [(f"{'Opened' if opened else 'Solved'}: {how}, {seconds:.1f} s.", "info")]
     if reason := fact("stop_reason"):
         notices.append((f"This run is incomplete. {reason}", "warning"))
     return notices + [(text, "warning") for text in fact("warnings").splitlines()]

@@ -1,15 +1,12 @@
 """The numbers and curves beside the field: focus, profiles, waveform and spectrum."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 import panel as pn
 import xarray as xr
 
 from jmgtlab.app import markup
-from jmgtlab.app.charts import NO_LINE, Chart, Line
-from jmgtlab.results import beam
+from jmgtlab.app.charts import Chart
+from jmgtlab.app.summary import Line, Summary
 from jmgtlab.results.layout import AXES, FIELD
 from jmgtlab.views.curves import amplitude_spectrum, probe_signal
 from jmgtlab.views.scales import prefixed
@@ -17,32 +14,6 @@ from jmgtlab.views.stage import length_unit
 
 _HEIGHT = 196
 _CAPTIONS = ("Focal peak", "at x", "−6 dB length", "−6 dB width", "max |k u|")
-
-
-@dataclass(eq=False)
-class Summary:
-    """A finished run, with what the readouts need of it worked out once."""
-
-    run: xr.Dataset
-
-    @cached_property
-    def focus(self) -> xr.Dataset:
-        return self.run.jmgt.focus()
-
-    def profile(self, values: xr.DataArray, axis: int) -> Line:
-        mesh = self.run.jmgt._mesh
-        through = np.array([float(self.focus[name]) for name in AXES[: mesh.dimension]])
-        return beam.profile(mesh, values, through, axis) if axis < mesh.dimension else NO_LINE
-
-    @cached_property
-    def envelopes(self) -> list[Line]:
-        """Along x and along y: the highest pressure, a gap, then the lowest."""
-        both = xr.concat([self.run["u_max"], self.run["u_min"]], "side")
-        lines = []
-        for positions, values in (self.profile(both, axis) for axis in range(2)):
-            gapped = np.pad(np.reshape(values, (2, -1)), ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-            lines.append((np.tile(np.append(positions, np.nan), 2), gapped) if len(positions) else NO_LINE)
-        return lines
 
 
 def _scaled(lines: dict[str, Line], x_divisor: float, y_divisor: float) -> dict[str, Line]:
@@ -69,7 +40,7 @@ class Readouts:
         if summary is None:
             self.numbers.object = markup.figures([(caption, "…", None) for caption in _CAPTIONS])
             return
-        metres, unit = length_unit(summary.run.jmgt._mesh)
+        metres, unit = length_unit(summary.mesh)
         peak, ku = float(summary.focus["peak"]), float(summary.run["max_ku"].max())
         pascals, pressure_unit = prefixed(peak, "Pa")
         items = [(f"{peak / pascals:.3f} {pressure_unit}", peak)]
@@ -90,7 +61,7 @@ class Readouts:
 
     def show_profiles(self, summary: Summary | None, pinned: Summary | None, instant: np.ndarray | None) -> None:
         runs = {name: run for name, run in (("run", summary), ("pinned", pinned)) if run is not None}
-        metres, unit = length_unit(next(iter(runs.values())).run.jmgt._mesh) if runs else (1e-3, "mm")
+        metres, unit = length_unit(next(iter(runs.values())).mesh) if runs else (1e-3, "mm")
         pascals, pressure_unit = prefixed(max((float(run.focus["peak"]) for run in runs.values()), default=1e6), "Pa")
         for axis, (chart, title) in enumerate(zip(self._profiles, ("Axial", "Lateral"), strict=True)):
             lines = {name: run.envelopes[axis] for name, run in runs.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jmgtlab.app.presets import expected_peak
+from jmgtlab.app.summary import Summary
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.results.stored_mesh import StoredMesh
@@ -35,16 +36,13 @@ class Reel:
     """A still has no `times`, and one frame. A run under way has fewer frames `ready` than times."""
 
     dataset: xr.Dataset
+    mesh: StoredMesh
     case: Case
     frame: Callable[[int], np.ndarray]
     scale: ColourScale
     times: np.ndarray = field(default_factory=lambda: np.empty(0))
     ready: int = 1
     live: bool = False
-
-    @property
-    def mesh(self) -> StoredMesh:
-        return self.dataset.jmgt._mesh
 
 
 def _pressure_scale(case: Case, peak: float, signed: bool = True, name: str = "pressure") -> ColourScale:
@@ -58,7 +56,9 @@ class LiveReel:
     def __init__(self, case: Case, mesh: xr.Dataset, frames: list[np.ndarray]) -> None:
         self.frames, self._peak = frames, 0.0
         times = derived.snapshot_times(case)
-        self.reel = Reel(mesh, case, frames.__getitem__, _pressure_scale(case, 0.0), times, ready=0, live=True)
+        self.reel = Reel(
+            mesh, StoredMesh(mesh), case, frames.__getitem__, _pressure_scale(case, 0.0), times, ready=0, live=True
+        )
 
     def catch_up(self) -> Reel:
         reel, arrived = self.reel, len(self.frames)
@@ -67,9 +67,9 @@ class LiveReel:
         return reel
 
 
-def finished_reel(view: str, run: xr.Dataset, case: Case, other: xr.Dataset | None) -> Reel:
+def finished_reel(view: str, summary: Summary, case: Case, other: xr.Dataset | None) -> Reel:
     """`other` is the run to subtract, with the same snapshot times."""
-    mesh = run.jmgt._mesh
+    run, mesh = summary.run, summary.mesh
 
     def values(name: str, **where: int) -> np.ndarray:
         return mesh.trimmed(run[name].isel(where)).values
@@ -77,7 +77,7 @@ def finished_reel(view: str, run: xr.Dataset, case: Case, other: xr.Dataset | No
     peak = float(max(run["u_max"].max(), -run["u_min"].min()))
     if view in ("u_max", "u_min"):
         still, name = (values(view), "peak positive") if view == "u_max" else (-values(view), "peak negative")
-        return Reel(run, case, lambda _: still, _pressure_scale(case, peak, False, f"{name} pressure"))
+        return Reel(run, mesh, case, lambda _: still, _pressure_scale(case, peak, False, f"{name} pressure"))
     if view.startswith("harmonic"):
         number = int(view[-1])
         if run.sizes.get("harmonic", 0) < number:
@@ -91,19 +91,19 @@ def finished_reel(view: str, run: xr.Dataset, case: Case, other: xr.Dataset | No
     if not len(times):
         raise Unavailable("This run has no snapshots. Choose a peak pressure under View.")
     if other is None:
-        return Reel(run, case, lambda i: values("u", time=i), _pressure_scale(case, peak), times, len(times))
-    theirs = _on_mesh_of(run, other)
+        return Reel(run, mesh, case, lambda i: values("u", time=i), _pressure_scale(case, peak), times, len(times))
+    theirs = _on_mesh(mesh, other)
 
     def difference(index: int) -> np.ndarray:
         return values("u", time=index) - theirs(index)
 
     largest = max(np.abs(difference(index)).max() for index in range(len(times) - 1, -1, -max(1, len(times) // 23)))
     name = "u − Westervelt" if view == "westervelt" else "u − pinned"
-    return Reel(run, case, difference, ColourScale(round_up(largest), True, name), times, len(times))
+    return Reel(run, mesh, case, difference, ColourScale(round_up(largest), True, name), times, len(times))
 
 
-def _on_mesh_of(run: xr.Dataset, other: xr.Dataset) -> Callable[[int], np.ndarray]:
-    ours, theirs = run.jmgt._mesh, other.jmgt._mesh
+def _on_mesh(ours: StoredMesh, other: xr.Dataset) -> Callable[[int], np.ndarray]:
+    theirs = StoredMesh(other)
     if (ours.dimension, ours.axisymmetric) != (theirs.dimension, theirs.axisymmetric):
         raise Unavailable("The pinned run has another kind of geometry. Pin a run of this kind.")
     if np.array_equal(ours.nodes, theirs.nodes):

@@ -20,7 +20,12 @@ from jmgtlab.views.scales import ColourScale
 from jmgtlab.views.stage import length_unit
 
 HEIGHT = 510
-_MAX_PIXELS = 1400
+_MAX_PIXELS = 1200
+_REPORT_SIZE = """
+const sides = [plot.inner_width, plot.inner_height]
+const pixels = sides.map(side => Math.round(side * Math.min(devicePixelRatio, most / Math.max(...sides))))
+if (sides.every(side => side > 50) && String(pixels) != String(size.data.pixels)) size.data = {pixels}
+"""
 _BLANK: dict[str, list[Any]] = {name: [] for name in ("url", "x", "y", "w", "h", "run", "frame")}
 
 
@@ -44,18 +49,18 @@ class _Figure:
             x=14, y=14, x_units="screen", y_units="screen", text="", text_font_size="13px", text_color="#5b6878"
         )
         self.plot.add_layout(self.message)
-        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_width", margin=(0, 5), css_classes=[f"jl-{name}"])
-        self.layout = pn.Column(self.pane, sizing_mode="stretch_width")
-        self.frame_size = [640, 450]
-        for side, name in enumerate(("inner_width", "inner_height")):
-            self.plot.on_change(name, self._resizer(side))
+        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_width", margin=(0, 5))
+        self.layout = pn.Column(self.pane, sizing_mode="stretch_width", css_classes=[f"jl-{name}"])
+        # Bokeh keeps a figure's size in the browser, so each picture sends it back when it has changed.
+        self._size = ColumnDataSource({"pixels": [600, 460]})
+        report = CustomJS(args={"plot": self.plot, "size": self._size, "most": _MAX_PIXELS}, code=_REPORT_SIZE)
+        self.picture.js_on_change("data", report)
+        self.plot.x_range.js_on_change("end", report)
 
-    def _resizer(self, side: int) -> Callable[[str, Any, Any], None]:
-        def resized(attr: str, old: Any, new: Any) -> None:
-            if new and new > 50:
-                self.frame_size[side] = min(new, _MAX_PIXELS)
-
-        return resized
+    @property
+    def frame_size(self) -> tuple[int, int]:
+        width, height = np.clip(self._size.data["pixels"], 16, _MAX_PIXELS).astype(int).tolist()
+        return width, height
 
 
 class Screen:

@@ -11,7 +11,7 @@ import xarray as xr
 from jmgtlab import cases
 from jmgtlab.app import markup
 from jmgtlab.app.agenda import Agenda
-from jmgtlab.app.charts import Chart, Line
+from jmgtlab.app.charts import Chart
 from jmgtlab.studies import paper
 from jmgtlab.studies.jobs import Job
 
@@ -32,7 +32,7 @@ def _ours(name: str, label: str, colour: str) -> dict[str, dict[str, Any]]:
     return {name: {"color": colour, "label": label}, f"{name}_points": {"color": colour, "marker": "circle", "size": 6}}
 
 
-def _slope(line: Line) -> str:
+def _slope(line: Any) -> str:
     x, y = np.log(line)
     return f"{(y[-1] - y[-2]) / (x[-1] - x[-2]):.2f}" if len(x) > 1 else "…"
 
@@ -97,7 +97,7 @@ class ConvergenceTab(StudyTab):
     def _draw(self, results: dict[Job, xr.Dataset]) -> str:
         published, orders = paper.convergence().sel(tau=self.choice.value), []
         for name, chart in self._charts.items():
-            lines: dict[str, Line] = {
+            lines: dict[str, Any] = {
                 "paper": (np.tile(published["h_max"], 3), published[f"error_{name}"].values.ravel())
             }
             for q in (1, 2, 3):
@@ -149,7 +149,7 @@ class TauLimitTab(StudyTab):
         taus, differences = np.reshape(
             sorted((job.case.medium.tau, float(r["difference"])) for job, r in results.items()), (-1, 2)
         ).T
-        lines = {
+        lines: dict[str, Any] = {
             "paper": (published["tau"], published),
             "ours": (taus, differences),
             "ours_points": (taus, differences),

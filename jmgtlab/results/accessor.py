@@ -12,6 +12,7 @@ import xarray as xr
 
 from jmgtlab.errors import ResultError
 from jmgtlab.files import PathLike
+from jmgtlab.results.layout import field_of
 
 if TYPE_CHECKING:
     from jmgtlab.case.model import Case
@@ -49,7 +50,9 @@ class JmgtAccessor:
         """
         from jmgtlab.results.sampling import sample_points
 
-        return self._each_mesh(lambda run, field: sample_points(run._mesh, field, points), self._field(name))
+        return self._each_mesh(
+            lambda run, field: sample_points(run._mesh, field, points), field_of(self._dataset, name)
+        )
 
     def to_grid(self, spacing: Any, names: Any = None) -> xr.Dataset:
         """The fields, or those in `names`, on a regular grid over x, y and z. NaN outside the domain."""
@@ -57,7 +60,9 @@ class JmgtAccessor:
 
         if names is None:
             names = [name for name, values in self._dataset.data_vars.items() if "node" in values.dims]
-        fields = xr.Dataset({name: self._field(name) for name in ([names] if isinstance(names, str) else names)})
+        fields = xr.Dataset(
+            {name: field_of(self._dataset, name) for name in ([names] if isinstance(names, str) else names)}
+        )
         grid = self._each_mesh(lambda run, part: sample_grid(run._mesh, part, spacing), fields)
         return grid.assign_attrs(self._dataset.attrs)
 
@@ -85,7 +90,7 @@ class JmgtAccessor:
         """`peak`, position, and −6 dB `length` and `width` of a field. "harmonics" means the first."""
         from jmgtlab.results.beam import find_focus
 
-        field = self._field(name)
+        field = field_of(self._dataset, name)
         field = field.isel(harmonic=0, drop=True) if "harmonic" in field.dims else field
         swept = [str(dim) for dim in field.dims if dim not in ("cell", "node")]
         return self._each_mesh(lambda run, part: find_focus(run._mesh, part), field, swept)
@@ -99,9 +104,9 @@ class JmgtAccessor:
                 "the recorded harmonics",
             )
         else:
-            mean_square = self._field("exposure") / dataset["step_time"].where(dataset["energy"].notnull()).max(
-                "step_time"
-            )
+            mean_square = field_of(self._dataset, "exposure") / dataset["step_time"].where(
+                dataset["energy"].notnull()
+            ).max("step_time")
             period = "the whole run, silence included"
         intensity = (mean_square / (dataset["density"] * dataset["sound_speed"])).rename("intensity")
         assumptions = f"Locally a plane travelling wave; too high in standing waves. The mean is over {period}."
@@ -119,7 +124,7 @@ class JmgtAccessor:
                 raise ResultError("The mechanical index needs sources with one frequency, and this case has none.")
             return (-lowest).clip(min=0) / 1e6 / np.sqrt(frequency / 1e6)
 
-        lowest = self._field("u_min")
+        lowest = field_of(self._dataset, "u_min")
         index = self._each_mesh(index_of, lowest, [str(dim) for dim in lowest.dims if dim not in ("cell", "node")])
         return (
             index.rename("mechanical_index")
@@ -130,14 +135,6 @@ class JmgtAccessor:
                 assumptions="From the computed pressure, without the 0.3 dB/cm/MHz derating of the regulatory index.",
             )
         )
-
-    def _field(self, name: str | xr.DataArray) -> xr.DataArray:
-        field = name if isinstance(name, xr.DataArray) else self._dataset.data_vars.get(name)
-        if field is None or not {"cell", "node"} <= set(field.dims):
-            known = [str(key) for key, values in self._dataset.data_vars.items() if "node" in values.dims]
-            label = name if isinstance(name, str) else name.name
-            raise ResultError(f"'{label}' is not a field over (cell, node). This dataset has: {', '.join(known)}.")
-        return field
 
     def _each_mesh(self, work: Callable[[JmgtAccessor, Any], Any], data: Any, dims: list[str] | None = None) -> Any:
         """`work` on each run along `dims`, by default those along which a sweep's mesh differs."""

@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from jmgtlab.errors import ResultError
+
 FIELD = ("cell", "node")
 AXES = ("x", "y", "z")
 
@@ -58,3 +60,13 @@ def variable(name: str, dims: tuple[str, ...], values: Any, measure_dimension: i
     units, long_name = _DESCRIPTIONS[name]
     units = units.format(m=f"m^{measure_dimension / 2:g}", m2=f"m^{measure_dimension}")
     return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+
+
+def field_of(dataset: xr.Dataset, name: str | xr.DataArray) -> xr.DataArray:
+    """The variable of that name, or the array itself, once it is known to lie on cells and nodes."""
+    field = name if isinstance(name, xr.DataArray) else dataset.data_vars.get(name)
+    if field is None or not set(FIELD) <= set(field.dims):
+        known = [str(key) for key, values in dataset.data_vars.items() if "node" in values.dims]
+        label = name if isinstance(name, str) else name.name
+        raise ResultError(f"'{label}' is not a field over (cell, node). This dataset has: {', '.join(known)}.")
+    return field

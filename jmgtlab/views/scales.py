@@ -8,6 +8,7 @@ import xarray as xr
 
 from jmgtlab.errors import ResultError
 from jmgtlab.results.export import at_time
+from jmgtlab.results.layout import field_of
 
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
@@ -60,7 +61,7 @@ class ColourScale:
 
 def one_field(dataset: xr.Dataset, name: str | xr.DataArray, time: object) -> xr.DataArray:
     """A field over (cell, node) alone: at the snapshot nearest to `time`, or the first harmonic."""
-    field = dataset.jmgt._field(name)
+    field = field_of(dataset, name)
     if field.sizes.get("time") == 0:
         raise ResultError("This run recorded no snapshots. Set record.snapshots, or show u_max.")
     field = at_time(field.to_dataset(name="field"), time)["field"].rename(field.name)

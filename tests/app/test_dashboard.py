@@ -1,4 +1,5 @@
 import sys
+from itertools import pairwise
 
 import imageio_ffmpeg
 import numpy as np
@@ -81,7 +82,7 @@ def test_rapid_changes_end_on_the_last_and_no_old_frame_returns(open_tab):
     runs = [frame["run"] for frame in tab.frames()]
     shown = [run for run in runs if run]
     assert shown == sorted(shown) and shown[0] < shown[-1]
-    assert all(None in pair or pair[0] == pair[1] for pair in zip(runs, runs[1:], strict=False))
+    assert all(None in pair or pair[0] == pair[1] for pair in pairwise(runs))
 
 
 def test_recovery_after_a_blow_up_and_after_too_large_a_request(open_tab):
@@ -176,7 +177,8 @@ def test_opening_files(open_tab, tmp_path):
     tab = open_tab()
     peak = tab.peak()
     tab.upload(EXAMPLES / "plane_wave.toml")
-    assert (peak := tab.peak(other_than=peak)) == pytest.approx(5e6, rel=0.01)
+    peak = tab.peak(other_than=peak)
+    assert peak == pytest.approx(float(jl.solve(jl.load_case(EXAMPLES / "plane_wave.toml")).u_max.max()), rel=1e-9)
 
     solid = jl.cases.manufactured(dimension=3, q=2, n=2, t_end=0.01)
     jl.save(swept := jl.sweep(solid, q=[2, 3], workers=1), tmp_path / "sweep.nc")

@@ -9,7 +9,7 @@ SOLUTIONS = {
     2: "cos(7*x + 1) * cos(5*y - 1) * cos(t)",
     3: "cos(4*x + 1) * cos(3*y - 1) * cos(2*z + 1) * cos(t)",
 }
-MESHES = {1: [4, 8, 16], 2: [3, 6, 9], 3: [2, 3, 4]}
+MESHES = {1: [8, 16, 32], 2: [3, 6, 9], 3: [2, 3, 4]}
 
 
 def orders(case, meshes):
@@ -32,7 +32,7 @@ def test_order_q_with_neumann_data_and_varying_k(dimension, q, scheme):
         scheme=scheme,
         nonlinearity="implicit",
         t_end=0.15,
-        steps=400 if scheme == "explicit" else 60,
+        steps=(400 if scheme == "explicit" else 60) * (4 if dimension == 1 else 1),
     )
     found = orders(case, MESHES[dimension])
     for name in ("error_u_exact", "error_z_exact", "error_sip_exact"):

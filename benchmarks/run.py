@@ -1,0 +1,58 @@
+"""`./lab bench [PART...]`: measure, then write output/results.md and output/error_against_time.png.
+
+Parts that are left out keep their last results.
+"""
+
+import json
+import sys
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+import matplotlib.pyplot as plt
+from against_kwave import ring
+from against_plain_loop import paper, resolved
+from dashboard_use import dashboard
+from machine_use import kernel, mpi
+from timing import OUTPUT, Findings
+
+import jmgtlab as jl
+
+PARTS = {part.__name__: part for part in (paper, resolved, ring, kernel, mpi, dashboard)}
+PANELS = {"resolved": ("Ultrasound: axial waveform at 0.8 T", 0.02), "ring": ("Ring pulse: field at 12 µs", 0.01)}
+
+
+def draw(results):
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    for ax, (part, (title, target)) in zip(axes, PANELS.items(), strict=True):
+        for label, points in results.get(part, {}).get("curves", {}).items():
+            best = [p for p in sorted(points) if not any(c < p[0] and e <= p[1] for c, e in points)]
+            ax.loglog(*zip(*best, strict=True), "o-", label=label)
+            ax.legend(frameon=False)
+        ax.axhline(target, color="0.6", linestyle=":")
+        ax.set(title=title, xlabel="wall time (s)", ylabel="relative L² error")
+    figure.savefig(OUTPUT / "error_against_time.png", dpi=110)
+
+
+def main(names):
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"Unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    warnings.simplefilter("ignore", jl.ResolutionWarning)
+    OUTPUT.mkdir(exist_ok=True)
+    stored = OUTPUT / "results.json"
+    results = json.loads(stored.read_text()) if stored.exists() else {}
+    for name in names or PARTS:
+        print(name)
+        PARTS[name](findings := Findings())
+        results[name] = asdict(findings)
+        stored.write_text(json.dumps(results))
+    rows = [f"| {' | '.join(row)} |" for name in PARTS for row in results.get(name, {}).get("rows", [])]
+    (OUTPUT / "results.md").write_text("\n".join(["| What | Measured | Target |", "|---|---|---|", *rows, ""]))
+    draw(results)
+    print(f"Wrote {OUTPUT / 'results.md'}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,72 @@
+"""What the benchmark's parts share."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import jmgtlab as jl
+from jmgtlab.fem.problem import forget
+
+ROOT = Path(__file__).parents[1]
+OUTPUT = ROOT / "benchmarks" / "output"
+
+
+@dataclass
+class Findings:
+    """Rows of (what, measured, target), and curves of (seconds, error) by label."""
+
+    rows: list = field(default_factory=list)
+    curves: dict = field(default_factory=dict)
+
+    def add(self, what, measured, target=""):
+        self.rows.append((what, measured, target))
+        print(f"  {what}: {measured}" + (f"  [target: {target}]" if target else ""), flush=True)
+
+
+def timed_solve(case, repeats=3):
+    """The fastest of a few runs, each meshing anew, with compiled code already loaded."""
+    runs = []
+    for _ in range(repeats):
+        forget()
+        started = time.perf_counter()
+        result = jl.solve(case, progress=False)
+        runs.append((time.perf_counter() - started, result))
+    return min(runs, key=lambda run: run[0])
+
+
+def relative_l2(ours, reference):
+    return float(np.linalg.norm(ours - reference) / np.linalg.norm(reference))
+
+
+def cost_to_reach(error, points):
+    """Interpolated in log-log along the best trade-offs among (cost, error) points."""
+    best = [point for point in sorted(points) if not any(c < point[0] and e <= point[1] for c, e in points)]
+    costs, errors = np.log(best[::-1]).T
+    assert errors[0] <= np.log(error) <= errors[-1], "the runs do not bracket the target error"
+    return float(np.exp(np.interp(np.log(error), errors, costs)))
+
+
+def in_fresh_process(case, threads, ranks=1):
+    """A run's attributes and each rank's peak memory in GB."""
+    OUTPUT.mkdir(exist_ok=True)
+    case.save(OUTPUT / "case.toml")
+    script = f"""
+import json, jmgtlab as jl
+from mpi4py.MPI import COMM_WORLD as world
+case = jl.load_case({str(OUTPUT / "case.toml")!r})
+jl.solve(case.replace(t_end=case.numerics.t_end / 100, harmonics=0))
+attrs = jl.solve(case).attrs
+peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
+memory = world.gather(peak * 1024 / 1e9)
+if world.rank == 0:
+    print(json.dumps([attrs, memory]))
+"""
+    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+    env = os.environ | {"NUMBA_NUM_THREADS": str(threads)}
+    return json.loads(subprocess.check_output([*launcher, sys.executable, "-W", "ignore", "-c", script], env=env))
