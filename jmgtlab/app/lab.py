@@ -53,9 +53,14 @@ class Lab:
             self._opened = None
         try:
             self.case = self.settings.base if self._shows_opened else with_recording(self.settings.case())
-        except CaseError as error:
-            self.case, self._complaint = None, str(error)
+        except (ValueError, OverflowError) as error:
+            self.give_up(str(error))
         self.agenda.retry()
+
+    def give_up(self, reason: str) -> None:
+        """Show nothing but `reason` until the settings change."""
+        self.case, self._complaint = None, reason
+        self._opened = self._summary = self._live = self._reel = None
 
     @property
     def _shows_opened(self) -> bool:

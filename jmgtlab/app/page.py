@@ -1,5 +1,6 @@
 """The page: its layout, and the clock that keeps it in step with the lab."""
 
+import logging
 import math
 import sys
 import time
@@ -70,7 +71,7 @@ class Page:
         self._sync()
         self._clock = pn.state.add_periodic_callback(self._tick, _TICK_MILLISECONDS)
         if self._location is not None:
-            pn.state.on_session_destroyed(self._closed)
+            pn.state.on_session_destroyed(lambda _: self.close())
 
     def _lay_out(self) -> Any:
         player = self._player
@@ -157,11 +158,17 @@ class Page:
                 self._lab.settings.point = point
 
     def _tick(self) -> None:
-        if time.monotonic() >= self._sync_due:
-            self._sync()
-            self._sync_due = time.monotonic() + _SYNC_SECONDS
-        if self._tabs.active == 0:
-            self._player.tick()
+        try:
+            if time.monotonic() >= self._sync_due:
+                self._sync()
+                self._sync_due = time.monotonic() + _SYNC_SECONDS
+            if self._tabs.active == 0:
+                self._player.tick()
+        except Exception as error:  # else it would recur at every tick, and the page would freeze
+            logging.getLogger(__name__).exception("The page could not show a run")
+            self._lab.give_up(f"The page cannot show this run ({error}). Choose a preset, or open another file.")
+            self._lab.pin(False)
+            self._player.load(None, self._lab.run_number)
         if self._location is None:
             pn.io.push_notebook(*self._screen.panes)
 
@@ -239,7 +246,7 @@ class Page:
             notices.append((f"Orange curves: the pinned run, {lab.pinned_label}.", "info"))
         return "".join(markup.notice(*notice) for notice in notices)
 
-    def _closed(self, context: Any) -> None:
+    def close(self) -> None:
         with suppress(ValueError):
             self._clock.stop()
         self._lab.agenda.want([])
@@ -258,6 +265,9 @@ def _outcome(result: Any, opened: bool) -> list[tuple[str, str]]:
     return notices + [(text, "warning") for text in fact("warnings").splitlines()]
 
 
+_notebook_pages: list[Page] = []
+
+
 def dashboard() -> Any:
     """The focused-ultrasound lab as a Panel layout: make it `.servable()`, or show it in a notebook cell."""
     if "ipykernel" in sys.modules or pn.state.curdoc is not None:
@@ -266,4 +276,10 @@ def dashboard() -> Any:
         require_opengl()
     except SetupError as error:
         return pn.pane.HTML(markup.notice(str(error), "error"))
-    return Page().layout
+    page = Page()
+    if "ipykernel" in sys.modules:
+        # A notebook never says that a cell's output is gone, so a new page ends the one before.
+        while _notebook_pages:
+            _notebook_pages.pop().close()
+        _notebook_pages.append(page)
+    return page.layout

@@ -22,6 +22,7 @@ from jmgtlab.views.stage import length_unit
 HEIGHT = 510
 _MAX_PIXELS = 1200
 _REPORT_SIZE = """
+if (plot.properties.inner_width.is_unset) return
 const sides = [plot.inner_width, plot.inner_height]
 const pixels = sides.map(side => Math.round(side * Math.min(devicePixelRatio, most / Math.max(...sides))))
 if (sides.every(side => side > 50) && String(pixels) != String(size.data.pixels)) size.data = {pixels}

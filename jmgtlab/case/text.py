@@ -15,13 +15,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": None})
+_SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\ufeff": None})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LOOKALIKES = _SPACES | _FULL_WIDTH | str.maketrans({"\u2212": "-", "\u2013": "-"})
 # 1,500 is 1.5 in Berlin and 1500 in Boston.
 AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def decode(data: bytes) -> str:
-    """Unicode text with plain spaces, plain minus signs and LF line ends."""
+    """Unicode text with plain spaces and LF line ends."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -30,10 +32,11 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # The one non-ASCII character that carries meaning here is µ, the same byte in all Windows pages.
         text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", plain(text)).rstrip("\x1a\0")
+    return re.sub(r"\r+\n|\r", "\n", text.translate(_SPACES)).rstrip("\x1a\0")
 
 
 def plain(text: str) -> str:
+    """Numbers, units and formulas as ASCII, where an editor or a keyboard made them look otherwise."""
     return text.translate(_LOOKALIKES)
 
 
@@ -46,7 +49,7 @@ def read_text(path: Path, what: str) -> str:
 
 def fold(name: object) -> str:
     """A name with its letter case, padding and word separators made uniform."""
-    return re.sub(r"[\s-]+", "_", str(name).strip()).casefold()
+    return re.sub(r"[\s-]+", "_", plain(str(name)).strip()).casefold()
 
 
 def suggestion(name: object, choices: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jmgtlab.case.text import AMBIGUOUS_COMMA, fold, read_text
+from jmgtlab.case.text import AMBIGUOUS_COMMA, fold, plain, read_text
 from jmgtlab.case.units import unit_factor
 from jmgtlab.errors import CaseError
 
@@ -22,6 +22,11 @@ type Row = tuple[int, list[str]]
 
 def _is_data(cells: list[str]) -> bool:
     return sum(_NUMERIC.fullmatch(cell) is not None for cell in cells) >= 2
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A is none."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#{4,}", cells[0])
 
 
 def _split(text: str) -> list[Row]:
@@ -51,14 +56,34 @@ def _name_and_unit(heading: str) -> tuple[str, str | None]:
     return (fold(parts[1]), parts[2]) if parts else (fold(heading), None)
 
 
+def _names_time(cells: list[str]) -> bool:
+    numeric = any(map(_NUMERIC.fullmatch, cells))
+    return sum(map(bool, cells)) >= 2 and not numeric and any(_name_and_unit(c)[0] in _TIME_NAMES for c in cells)
+
+
+def _first_data_row(rows: list[Row]) -> int:
+    """Anything may stand above a header. Below it, a row with a number in it is data, even a damaged one."""
+    header = max((index for index, (_, cells) in enumerate(rows) if _names_time(cells)), default=-1)
+    first = next((index for index in range(header + 1, len(rows)) if _is_data(rows[index][1])), None)
+    if first is None:
+        raise ValueError("no row holds two numbers. Save it as CSV with the columns time and pressure.")
+    if header >= 4 and all(_is_data(cells) for _, cells in rows[header - 4 : header]):
+        raise ValueError(f"line {rows[header][0]}: a second table starts here. Keep one waveform in the file.")
+    while (
+        first > header + 1 and any(map(_NUMERIC.fullmatch, rows[first - 1][1])) and not _is_comment(rows[first - 1][1])
+    ):
+        first -= 1
+    return first
+
+
 def _headings(above: list[Row]) -> list[tuple[str, str | None]]:
     """Each column's name and unit, from the last rows above the numbers."""
     rows = [cells for _, cells in above if sum(map(bool, cells)) >= 2]
-    named = [cells for cells in rows if any(_name_and_unit(cell)[0] in _TIME_NAMES for cell in cells)]
+    named = [cells for cells in rows if _names_time(cells)]
     if not named:
         return [_name_and_unit(cell) for cell in rows[-1]] if rows else []
     headings = [_name_and_unit(cell) for cell in named[-1]]
-    if rows[-1] is not named[-1] and not rows[-1][0].startswith("#"):  # a row of units under the names
+    if rows[-1] is not named[-1] and not _is_comment(rows[-1]):  # a row of units under the names
         units = [cell.strip("()[]") for cell in rows[-1]]
         headings = [(name, unit or below or None) for (name, unit), below in zip(headings, units, strict=False)]
     return headings
@@ -120,15 +145,11 @@ def _scale(heading_unit: str | None, stated_unit: str | None, si_unit: str, key:
 
 def read_waveform(path: Path, time_unit: str | None, pressure_unit: str | None) -> dict[str, list[float]]:
     """Times in s and pressures in Pa. Units come from the header or the arguments, else they are SI."""
-    text = read_text(path, "waveform")
+    text = plain(read_text(path, "waveform"))
     try:
         rows = _split(text)
-        first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-        if first is None:
-            raise ValueError("no row holds two numbers. Save it as CSV with the columns time and pressure.")
-        while first > 0 and _NUMERIC.fullmatch(rows[first - 1][1][0]):
-            first -= 1  # a damaged first row is no header
-        data = [row for row in rows[first:] if not row[1][0].startswith("#")]
+        first = _first_data_row(rows)
+        data = [row for row in rows[first:] if not _is_comment(row[1])]
         headings = _headings(rows[:first])
         columns = _columns(headings, data)
         picked = [[(line, cells[c] if c < len(cells) else "") for line, cells in data] for c in columns]

@@ -22,6 +22,7 @@ def read(tmp_path, content, **keys):
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         GERMAN.replace("us", "µs").encode("cp1252"),
         "sep=;\n" + GERMAN,
+        "Range,0,4\n" + CLEAN.replace("0,0\n", "０,０\n"),
         "Hydrophone, 3 March\n\n" + CLEAN + ",\n\n",
         CLEAN.replace("time (us),pressure (kPa)", "Time [μs],PRESSURE [KPA]"),
         CLEAN.replace("time (us),pressure (kPa)", "t,p\nus,kPa"),
@@ -47,6 +48,9 @@ def test_units_may_come_from_the_case(tmp_path):
     [
         (CLEAN.replace("1.25", "n/a"), "line 3: 'n/a' is not a number"),
         (CLEAN.replace("0,0\n", "0,\n"), "line 2"),
+        (CLEAN.replace("0,0\n", "NaN,0\n"), "line 2: 'NaN'"),
+        (CLEAN.replace("0.5,", "#DIV/0!,"), "line 3: '#DIV/0!'"),
+        (CLEAN + CLEAN, "line 6: a second table"),
         (CLEAN.replace("\n1,", "\n0.4,"), "line 4: time does not increase"),
         ("t;p\n0;0\n1;1,250\n2;2,500\n3;0\n", "line 3.*decimals or thousands"),
         (CLEAN.replace(".", ","), "semicolons"),
