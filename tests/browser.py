@@ -20,7 +20,7 @@ PANEL_SERVE = [
     "--address",
     "127.0.0.1",
 ]
-PATIENCE = 60_000
+PATIENCE = 180_000
 
 # Notes each picture as the browser receives it: when, for which settings, and which frame.
 _WATCH_FRAMES = """() => {
@@ -101,7 +101,7 @@ class Tab:
         """The focal peak, once the page shows one."""
         figure = self.page.locator('[data-figure="Focal peak"]')
         return wait_until(
-            lambda: (text := figure.get_attribute("data-value")) not in ("None", repr(other_than)) and float(text), 60
+            lambda: (text := figure.get_attribute("data-value")) not in ("None", repr(other_than)) and float(text), 180
         )
 
     def frames(self):

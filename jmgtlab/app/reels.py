@@ -83,9 +83,8 @@ def finished_reel(view: str, summary: Summary, case: Case, other: xr.Dataset | N
         if run.sizes.get("harmonic", 0) < number:
             raise Unavailable("This run lacks that harmonic, which needs one frequency and enough steps per period.")
         still = values("harmonics", harmonic=number - 1)
-        return Reel(
-            run, case, lambda _: still, ColourScale(round_up(still.max()), False, f"harmonic {number} amplitude")
-        )
+        scale = ColourScale(round_up(still.max()), False, f"harmonic {number} amplitude")
+        return Reel(run, mesh, case, lambda _: still, scale)
 
     times = run["time"].values
     if not len(times):

@@ -26,12 +26,13 @@ def notebook_folder() -> Path:
 
 @contextmanager
 def _own_kernel() -> Iterator[None]:
-    """Make "python3" mean this interpreter, whatever kernels the user has registered."""
+    """Make "python3" mean this interpreter, with pictures inline, whatever kernels and backend the user has set."""
     with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, JUPYTER_PATH=folder):
         spec = Path(folder, "kernels", "python3", "kernel.json")
         spec.parent.mkdir(parents=True)
         command = [sys.executable, "-m", "ipykernel_launcher", "--log-level=ERROR", "-f", "{connection_file}"]
-        spec.write_text(json.dumps({"argv": command, "display_name": "Python 3", "language": "python"}))
+        env = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+        spec.write_text(json.dumps({"argv": command, "env": env, "display_name": "Python 3", "language": "python"}))
         yield
 
 
