@@ -19,6 +19,7 @@ from jmgtlab.solver.checkpoint import Checkpoint
 from jmgtlab.solver.plan import make_plan, size_of
 from jmgtlab.solver.process import Progress, deferred_signals, progress_reporter, solver_threads
 from jmgtlab.solver.run import Run
+from jmgtlab.solver.thread_governor import thread_governor
 from jmgtlab.solver.watch import StepOutgrown
 from jmgtlab.solver.wave import expected_wave
 from jmgtlab.stepping.explicit.batches import thread_count
@@ -94,7 +95,11 @@ def _step_to_end(
     told = 0
     due = time.monotonic() + checkpoint_every
     progress = progress if WORLD.is_root else False
-    with deferred_signals() as signals, progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report:
+    with (
+        deferred_signals() as signals,
+        thread_governor() as review_threads,
+        progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report,
+    ):
         while not run.finished:
             try:
                 interrupted, saving = run.take_step(bool(signals), time.monotonic() >= due)
@@ -105,6 +110,7 @@ def _step_to_end(
                     warnings.warn(message, ResolutionWarning, stacklevel=4)
                 told = len(run.watch.warnings)
             report(run.stepper.step)
+            review_threads()
             if checkpoint and (saving or interrupted) and not run.finished:
                 checkpoint.save(run, softening)
                 due = time.monotonic() + checkpoint_every

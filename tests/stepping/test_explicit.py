@@ -143,3 +143,17 @@ import hashlib, jmgtlab as jl
 print(hashlib.sha256(jl.solve(jl.cases.focused_ultrasound(h="2.5 mm")).u.values.tobytes()).hexdigest())
 """
     assert python(code, env={"NUMBA_NUM_THREADS": "2"}) == python(code)
+
+
+def test_threads_rest_while_they_get_no_more_than_one_core():
+    code = """
+import time, numba, jmgtlab as jl
+used = []
+def sleepy(step, steps):
+    used.append(numba.get_num_threads())
+    time.sleep(0.01 * (step < 20))
+case = jl.cases.focused_ultrasound(h="2.5 mm")
+same = jl.solve(case, progress=sleepy).equals(jl.solve(case))
+print(min(used), numba.get_num_threads(), same)
+"""
+    assert python(code, env={"NUMBA_NUM_THREADS": "2"}) == "1 2 True"
