@@ -22,4 +22,4 @@ def label_stops(slider: Any, texts: list[str]) -> None:
 
 
 def _formatter(texts: list[str]) -> Any:
-    return CustomJSTickFormatter(args={"texts": texts}, code="return texts[Math.round(tick)] ?? ''")
+    return CustomJSTickFormatter(args={"texts": texts}, code="return texts[Math.round(tick)] ?? texts.at(-1) ?? ''")

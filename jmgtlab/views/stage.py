@@ -130,8 +130,9 @@ class Stage:
                 marks += [start.copy(), start + 0.3 * out]
                 places.append(start + out)
                 labels.append(f"{value:g}")
-            start[axis] = (low + high) / 2
-            places.append(start + 3.4 * out)
+            # A name beside the upright axis would run into its ticks, and VTK would hide it.
+            start[axis] = high + 1.5 * gap if axis == 2 else (low + high) / 2
+            places.append(start + (1.6 if axis == 2 else 3.4) * out)
             labels.append(f"{'xyz'[axis]} ({unit})")
         self._plotter.add_mesh(
             pyvista.line_segments_from_points(np.array(marks)),
