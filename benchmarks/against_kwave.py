@@ -10,7 +10,7 @@ from timing import OUTPUT, ROOT, cost_to_reach, relative_l2, timed_solve
 import jmgtlab as jl
 
 ENVIRONMENT = ROOT / "benchmarks" / ".kwave"
-GRIDS, FINE = (64, 80, 96, 112, 128), 384
+GRIDS, FINE = (48, 64, 80, 96, 112, 128), 384
 
 
 def run_kwave():
@@ -43,7 +43,7 @@ def ring(findings):
     # Each solver is measured against its own fine run, since their equations differ at second order.
     converged = field(jl.solve(case.replace(q=5, h=7e-4)))
     ours, total = [], []
-    for q, h in ((3, 1.25), (3, 1), (3, 0.85), (4, 1.6), (4, 1.4), (4, 1.25), (4, 1), (5, 2), (5, 1.7), (5, 1.5)):
+    for q, h in ((3, 2), (3, 1.25), (3, 1), (4, 2), (4, 1.6), (4, 1.4), (4, 1.25), (4, 1), (5, 2), (5, 1.7), (5, 1.5)):
         seconds, result = timed_solve(case.replace(q=q, h=h * 1e-3))
         ours.append((result.attrs["stepping_seconds"], relative_l2(field(result), converged)))
         total.append((seconds, ours[-1][1]))

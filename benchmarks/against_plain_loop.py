@@ -76,14 +76,18 @@ def resolved(findings):
     )
 
     # The plain loop's answers are those of our Newmark scheme, which finds how many steps it needs.
-    newmark = {steps: timed_solve(at_four_fifths(scheme="newmark", steps=steps), 1) for steps in (1000, 3000)}
-    errors = {steps: relative_l2(axial(run), converged) for steps, (_, run) in newmark.items()}
-    _, setup, per_step = plain_loop_for(newmark[3000][1], 20)
+    # With the paper's penalty a 1 mm mesh stalls at 2.1 %, and q = 4 or 5 costs the loop about the same.
+    costs, errors = {}, {}
+    for steps in (1200, 2400, 3000):
+        costs[steps], run = timed_solve(at_four_fifths(scheme="newmark", h=0.95e-3, steps=steps), 1)
+        errors[steps] = relative_l2(axial(run), converged)
+        findings.add(f"Newmark (q = 3, 0.95 mm), {steps} steps", f"{errors[steps]:.2%} in {costs[steps]:.0f} s")
+    _, setup, per_step = plain_loop_for(run, 20)
     steps = cost_to_reach(0.02, list(errors.items()))
-    findings.curves["Newmark, q = 3"] = [(newmark[n][0], error) for n, error in errors.items()]
+    findings.curves["Newmark, q = 3"] = [(costs[n], error) for n, error in errors.items()]
     findings.curves["plain loop, q = 3"] = [(setup + n * per_step, error) for n, error in errors.items()]
     findings.add(
-        "Plain loop to 2 % (q = 3, 1 mm)",
+        "Plain loop to 2 % (q = 3, 0.95 mm)",
         f"{steps:.0f} steps of {per_step:.2f} s, {(setup + steps * per_step) / 60:.0f} minutes",
     )
     findings.add('"resolved" preset, speed-up', f"{(setup + steps * per_step) / seconds:.0f}×", "≥ 1000×")
