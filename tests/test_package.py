@@ -14,6 +14,9 @@ from support import EXAMPLES, ROOT, run, wait_until
 
 import jmgtlab as jl
 
+# As a group these long tests start early, and do not run alone at the end.
+pytestmark = pytest.mark.xdist_group("package")
+
 UV = shutil.which("uv", path=Path(sys.executable).parent) or "uv"
 CONDA_NAMES = {
     "fenics-dolfinx": "dolfinx-solver-real",
@@ -46,8 +49,12 @@ def succeed(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_copy_runs(route, tmp_path):
+@pytest.mark.parametrize(
+    ("route", "only", "notebooks", "figures"),
+    [("wheel", [], 6, 10), ("git", ["--only", "1"], 1, 1)],
+    ids=["wheel", "git"],
+)
+def test_an_installed_copy_runs(route, only, notebooks, figures, tmp_path):
     # A repository of the working tree, so that uncommitted edits are tested too.
     source = tmp_path / "source"
     for name in succeed("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
@@ -80,10 +87,12 @@ def test_an_installed_copy_runs(route, tmp_path):
         assert tab.faults == []
         assert {c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
 
-    assert "Every check passed" in succeed(jmgtlab, "reproduce", "--quick", "-o", "out", timeout=900, **elsewhere)
-    assert (tmp_path / "out" / "report.html").read_text().count("data:image/png") == 10
+    assert "Every check passed" in succeed(
+        jmgtlab, "reproduce", "--quick", *only, "-o", "out", timeout=900, **elsewhere
+    )
+    assert (tmp_path / "out" / "report.html").read_text().count("data:image/png") == figures
     executed = [json.loads(notebook.read_text()) for notebook in (tmp_path / "out").glob("*.ipynb")]
-    assert len(executed) == 6
+    assert len(executed) == notebooks
     for notebook in executed:
         assert any(
             "image/png" in output.get("data", {}) for cell in notebook["cells"] for output in cell.get("outputs", [])

@@ -68,7 +68,9 @@ def test_order_q_about_an_axis(scheme):
 @pytest.mark.parametrize("tau", [1e-6, 1])
 @pytest.mark.parametrize("q", [1, 2, 3])
 def test_the_papers_errors_at_n_24(q, tau):
-    run = jl.solve(jl.cases.manufactured(tau=tau, q=q, n=24, dt_scale=2 if q == 3 else 0.5, errors="interpolant"))
+    # As a study, it shares its cached runs with the tests of the notebooks and the dashboard.
+    case = jl.cases.manufactured(tau=tau, q=q, dt_scale=2 if q == 3 else 0.5, errors="interpolant")
+    run = jl.convergence(case, n=[24], workers=1)
     published = jl.paper.convergence().error_u.sel(tau=tau, q=q, n=24).item()
     assert run.error_u.max().item() == pytest.approx(published, rel=0.05)
 
