@@ -1,0 +1,63 @@
+"""The manual's examples run, its links lead somewhere, and its reference pages leave nothing out."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, ROOT, run, tube
+
+import jmgtlab as jl
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    """A block fenced as `console` serves a page or runs for minutes, and other tests cover it."""
+    for number, text in enumerate(blocks(page, "toml")):
+        yield f"cat > {number}.toml <<'END'\n{text}END\njmgtlab run {number}.toml\n"
+    yield from blocks(page, "sh")
+    if script := "".join(blocks(page, "python")):
+        yield f"python - <<'END'\n{script}END\n"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))], ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path):
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = run("bash", "-ec", "".join(commands(page)), cwd=tmp_path, env=path)
+    assert done.returncode == 0, done.stderr
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
+
+
+def quoted_words(page):
+    return {word for code in re.findall(r"`([^`\n]+)`", page.read_text()) for word in re.findall(r"\w+", code)}
+
+
+def test_the_case_reference_names_every_key():
+    tables = jl.Case.model_json_schema()["$defs"]
+    keys = {key for name, table in tables.items() if name != "Waveform" for key in table["properties"]}
+    assert keys - quoted_words(DOCS / "cases.md") == set()
+
+
+def test_the_dataset_page_names_every_variable_and_attribute():
+    result = jl.solve(tube(harmonics=1, fields=["u_t", "z_tau"], exact={"u": "0"}, errors="interpolant"))
+    assert {*result.variables, *result.attrs} - set(result.dims) - quoted_words(DOCS / "dataset.md") == set()
