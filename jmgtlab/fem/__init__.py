@@ -1,14 +1,9 @@
 """Meshes, forms and operators: the only package that imports DOLFINx, gmsh or PETSc."""
 
-import os
-
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_dolfinx
 
 require_dolfinx()
-# Read when gmsh or Numba loads OpenMP. Its default makes waiting threads spin for so long that two
-# runs on the same cores take four times as long, not twice.
-os.environ.setdefault("GOMP_SPINCOUNT", "1000")
 
 try:
     # PETSc finds libmpi only once mpi4py has loaded it.
