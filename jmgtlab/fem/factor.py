@@ -16,6 +16,8 @@ class Factor:
 
     def __init__(self, terms: list[tuple[float, Matrix]], space: Space) -> None:
         (weight, first), *others = terms
+        # Under MPI, PETSc frees an earlier run's factor only when all ranks ask.
+        PETSc.garbage_cleanup(first.petsc.comm)
         matrix = first.petsc.copy()
         matrix.scale(weight)
         for weight, term in others:

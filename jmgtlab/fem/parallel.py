@@ -22,6 +22,9 @@ class Ranks:
         self.rank = comm.rank
         self.is_root = comm.rank == 0
 
+    def count_machines(self) -> int:
+        return len(set(self.comm.allgather(MPI.Get_processor_name())))
+
     def sum(self, values: Any) -> Any:
         return self._reduce(values, MPI.SUM)
 

@@ -28,12 +28,12 @@ from jmgtlab.stepping.explicit.batches import thread_count
 @contextmanager
 def prepared(case: Case) -> Iterator[Problem]:
     """The case on its mesh, once it is known to fit, with this process set up to step it."""
-    scheme = case.numerics.scheme
+    scheme, machines = case.numerics.scheme, WORLD.count_machines()
     with solver_threads():
         if case.geometry.shape != "file":
-            WORLD.on_root(lambda: estimate.check_memory(case, estimate.size_of(case), scheme, WORLD.size))
+            WORLD.on_root(lambda: estimate.check_memory(case, estimate.size_of(case), scheme, machines))
         problem = Problem(case)
-        WORLD.on_root(lambda: estimate.check_memory(case, size_of(problem), scheme, WORLD.size))
+        WORLD.on_root(lambda: estimate.check_memory(case, size_of(problem), scheme, machines))
         allowed = numba.get_num_threads()
         numba.set_num_threads(thread_count(problem.space))
         try:

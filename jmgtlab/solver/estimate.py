@@ -88,13 +88,13 @@ def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float
     )
 
 
-def check_memory(case: Case, size: Size, scheme: str, ranks: int, steps: int = 0) -> None:
-    """Refuse a run whose share on one rank does not fit."""
-    needed, limit = memory_bytes(case, size, scheme, steps) / ranks, memory_limit()
+def check_memory(case: Case, size: Size, scheme: str, machines: int, steps: int = 0) -> None:
+    """Refuse a run whose share on one machine does not fit. Ranks on one machine share its memory."""
+    needed, limit = memory_bytes(case, size, scheme, steps) / machines, memory_limit()
     if needed <= limit:
         return
     mend = "Raise numerics.h (or lower n), lower q, or shrink the domain"
-    if steps and memory_bytes(case, size, scheme) / ranks <= limit:
+    if steps and memory_bytes(case, size, scheme) / machines <= limit:
         mend = f"Its {steps:.3g} steps are too many: check t_end ({pretty(case.numerics.t_end, 's')}) and the step"
     elif 300 * case.record.snapshot_count > limit / 2:
         mend = "Lower record.snapshots"

@@ -29,7 +29,8 @@ class Run:
     def __init__(self, problem: Problem, plan: Plan, wave: Wave | None, folder: Path | None = None) -> None:
         self.problem, self.plan, self._wave = problem, plan, wave
         case, ranks, size = problem.case, problem.ranks, size_of(problem)
-        ranks.on_root(lambda: estimate.check_memory(case, size, plan.scheme, ranks.size, plan.steps))
+        machines = ranks.count_machines()
+        ranks.on_root(lambda: estimate.check_memory(case, size, plan.scheme, machines, plan.steps))
         self.watch = Watch(problem, plan, wave)
         self._check_resolution()
         self.stepper = stepper = plan.stepper(problem)

@@ -59,6 +59,12 @@ def test_an_error_ends_every_rank(changes, message, tmp_path):
     assert "Traceback" not in done.stderr
 
 
+def test_ranks_on_one_machine_share_its_memory(tmp_path, monkeypatch):
+    # The libraries alone are put at 0.3 GB, so only half of the run would fit.
+    monkeypatch.setenv("JMGTLAB_MEMORY_GB", "0.2")
+    assert "0.2 GB is available" in on_two_ranks(tube(), tmp_path).stderr
+
+
 def test_two_ranks_resume_from_a_checkpoint(tmp_path):
     small_arc().save(tmp_path / "case.toml")
     script = """
