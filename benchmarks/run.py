@@ -16,7 +16,7 @@ from against_kwave import ring
 from against_plain_loop import paper, resolved
 from dashboard_use import dashboard
 from machine_use import kernel, mpi
-from timing import OUTPUT, Findings
+from timing import OUTPUT, Findings, best_trade_offs
 
 import jmgtlab as jl
 
@@ -28,8 +28,7 @@ def draw(results):
     figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
     for ax, (part, (title, target)) in zip(axes, PANELS.items(), strict=True):
         for label, points in results.get(part, {}).get("curves", {}).items():
-            best = [p for p in sorted(points) if not any(c < p[0] and e <= p[1] for c, e in points)]
-            ax.loglog(*zip(*best, strict=True), "o-", label=label)
+            ax.loglog(*zip(*best_trade_offs(points), strict=True), "o-", label=label)
             ax.legend(frameon=False)
         ax.axhline(target, color="0.6", linestyle=":")
         ax.set(title=title, xlabel="wall time (s)", ylabel="relative L² error")

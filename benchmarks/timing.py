@@ -44,10 +44,14 @@ def relative_l2(ours, reference):
     return float(np.linalg.norm(ours - reference) / np.linalg.norm(reference))
 
 
+def best_trade_offs(points):
+    """The (cost, error) points that no cheaper one matches, cheapest first."""
+    return [point for point in sorted(points) if not any(c < point[0] and e <= point[1] for c, e in points)]
+
+
 def cost_to_reach(error, points):
-    """Interpolated in log-log along the best trade-offs among (cost, error) points."""
-    best = [point for point in sorted(points) if not any(c < point[0] and e <= point[1] for c, e in points)]
-    costs, errors = np.log(best[::-1]).T
+    """Interpolated in log-log along the best trade-offs."""
+    costs, errors = np.log(best_trade_offs(points)[::-1]).T
     assert errors[0] <= np.log(error) <= errors[-1], "the runs do not bracket the target error"
     return float(np.exp(np.interp(np.log(error), errors, costs)))
 
