@@ -9,39 +9,40 @@ dependencies:
   - c-compiler
   - fenics-dolfinx=0.11
   - fenics-basix>=0.11,<0.12
-  - bokeh
-  - dask-core
-  - distributed
-  - filelock
+  - bokeh>=3.8
+  - dask-core>=2025.1
+  - distributed>=2025.1
+  - filelock>=3.20.3
   - python-gmsh>=4.13
   - holoviews>=1.23
-  - imageio-ffmpeg
-  - ipykernel
-  - ipywidgets
-  - jinja2
-  - loky
-  - matplotlib-base
-  - netcdf4
+  - imageio-ffmpeg>=0.5
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - loky>=3.5
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7.2
   - numba>=0.61
-  - numpy>=2
-  - pandas
+  - numpy>=2.1
+  - pandas>=2.2.3
   - panel>=1.11
-  - papermill
-  - pillow
-  - pint
-  - platformdirs
-  - psutil
+  - papermill>=2.6
+  - pillow>=10.4
+  - pint>=0.24.4
+  - platformdirs>=4.2
+  - psutil>=6
   - pydantic>=2.10
   - pyvista>=0.49
-  - scipy
-  - sympy
-  - threadpoolctl
-  - tomli-w
-  - tqdm
-  - typer
-  - xarray
+  - scipy>=1.14.1
+  - sympy>=1.13
+  - threadpoolctl>=3.5
+  - tomli-w>=1
+  - tqdm>=4.66
+  - typer>=0.16
+  - xarray>=2025.1
   # For ./lab jupyter and ./lab test
   - jupyterlab
+  - h5py
   - hypothesis
   - mypy
   - pytest

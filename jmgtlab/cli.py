@@ -87,11 +87,14 @@ def dashboard(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="[default: 5006, or any free port]")] = None,
     show: Annotated[bool, typer.Option(help="Open a browser.")] = True,
     address: Annotated[str, typer.Option(help="Where to listen. Anyone who reaches it can start runs.")] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME[:PORT]", help="Answer to this host name too. Repeatable.")
+    ] = None,
 ) -> None:
     """Serve the focused-ultrasound lab."""
     from jmgtlab.app.server import serve
 
-    serve(address, port, show)
+    serve(address, port, show, allow_host or [])
 
 
 @app.command()

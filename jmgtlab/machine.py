@@ -7,7 +7,7 @@ import shutil
 import sys
 import sysconfig
 from functools import cache
-from importlib.util import find_spec
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import psutil
@@ -21,6 +21,11 @@ GMSH_PACKAGES = (
 
 
 def require_dolfinx() -> None:
+    if sys.platform == "win32":
+        raise SetupError(
+            "Solving needs petsc4py, which DOLFINx lacks on Windows. Install jmgtlab in WSL (wsl --install, then "
+            "./lab). Opening, plotting and saving results work here."
+        )
     if find_spec("dolfinx") is None:
         raise SetupError(
             "Solving needs DOLFINx 0.11, which is not installed. On Linux x86-64: "
@@ -63,10 +68,24 @@ def require_opengl() -> None:
         os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", window)
 
 
+@cache
 def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Within the process's affinity and any container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def _container_memory() -> float:
+    """Dask knows the limits of cgroups v1 and v2. Only its one module is run: `import distributed` takes a second."""
+    if "distributed.system" in sys.modules:
+        return sys.modules["distributed.system"].memory_limit()
+    package = find_spec("distributed")
+    assert package is not None and package.origin is not None
+    spec = spec_from_file_location("distributed.system", Path(package.origin).with_name("system.py"))
+    assert spec is not None and spec.loader is not None
+    spec.loader.exec_module(system := module_from_spec(spec))
+    return system.memory_limit()
 
 
 def memory_limit() -> float:
@@ -76,8 +95,4 @@ def memory_limit() -> float:
             return float(stated) * 1e9
         except ValueError:
             raise SetupError(f"JMGTLAB_MEMORY_GB is {stated!r}. Set it to a number, such as 16.") from None
-    limit = psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.exists() and (text := container.read_text().strip()).isdigit():
-        return min(limit, int(text))
-    return limit
+    return min(psutil.virtual_memory().available + psutil.Process().memory_info().rss, _container_memory())

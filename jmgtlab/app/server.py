@@ -6,6 +6,7 @@ import socket
 import sys
 from typing import Any
 
+from jmgtlab.app.hosts import allowed_hosts, refuse_other_hosts
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_dolfinx, require_opengl
 
@@ -26,10 +27,11 @@ def _free_port(address: str, port: int | None) -> int:
         return probe.getsockname()[1]
 
 
-def serve(address: str, port: int | None, show: bool) -> None:
+def serve(address: str, port: int | None, show: bool, listed_hosts: list[str]) -> None:
     require_dolfinx()
     require_opengl()
     port = _free_port(address, port)
+    hosts = allowed_hosts(address, port, listed_hosts)
     from jmgtlab.app.pool import shared_pool
 
     # The solvers warm up while Panel loads.
@@ -42,15 +44,20 @@ def serve(address: str, port: int | None, show: bool) -> None:
         sys.exit(0)
 
     signal.signal(signal.SIGTERM, stop)
-    local = address in ("127.0.0.1", "localhost", "::1")
-    pn.serve(
+    signal.signal(signal.SIGINT, stop)
+    server = pn.serve(
         dashboard,
         address=address,
         port=port,
         show=show,
         title="jmgtlab: focused ultrasound",
-        websocket_origin=[f"{host}:{port}" for host in ("localhost", "127.0.0.1")] if local else ["*"],
+        start=False,
+        # Bokeh's list cannot hold an IPv6 address.
+        websocket_origin=[f"{name}:{number}" for name, number in hosts if ":" not in name],
         # A closed tab frees its solver within seconds.
         check_unused_sessions_milliseconds=2000,
         unused_session_lifetime_milliseconds=4000,
     )
+    refuse_other_hosts(server._tornado, hosts)
+    server.start()
+    server.io_loop.start()

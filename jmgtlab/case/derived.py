@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from hashlib import file_digest, sha256
+from hashlib import sha256
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, MeshFile, Piston, Transducer
 from jmgtlab.case.medium import Material, material
+from jmgtlab.case.mesh_identity import file_digest
 from jmgtlab.case.text import fold
-from jmgtlab.errors import CaseError
 from jmgtlab.files import code_digest
 
 if TYPE_CHECKING:
@@ -75,17 +75,7 @@ def meshed_bounds(case: Case) -> np.ndarray:
     return bounds
 
 
-def mesh_file_digest(geometry: MeshFile) -> str:
-    try:
-        with open(geometry.path, "rb") as file:
-            return file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise CaseError(
-            f"geometry.path: cannot read the mesh {geometry.path}: {error.strerror}. Check the path."
-        ) from None
-
-
 def fingerprint(case: Case) -> str:
     """Equal for two runs only if the case, its mesh file and the code are all the same."""
-    mesh = mesh_file_digest(case.geometry) if isinstance(case.geometry, MeshFile) else ""
+    mesh = file_digest(case.geometry) if isinstance(case.geometry, MeshFile) else ""
     return sha256((case.to_toml() + mesh + code_digest()).encode()).hexdigest()[:32]

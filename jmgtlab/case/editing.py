@@ -72,6 +72,7 @@ def edited(case: Case, changes: Mapping[str, Any]) -> dict[str, Any]:
                 elif value is not None:
                     for keys in _members(case, table)[0].alternatives:
                         entry.update(dict.fromkeys(keys if key in keys else ()))
+                    entry.update({old: None for new, old in _members(case, table)[0].outdates if new == key})
     return tables
 
 

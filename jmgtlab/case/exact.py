@@ -8,10 +8,44 @@ import numpy as np
 import sympy
 
 from jmgtlab.case.formula import ARITHMETIC, NORMAL, SPACE, SPACE_TIME, Formula, read_formula
+from jmgtlab.errors import CaseError
+
+_MAX_POWER = 10_000
+# Of a derivative's tree. SymPy takes about a second for each 20,000.
+_MAX_NODES = 30_000
+
+
+def _power(node: ast.AST) -> float:
+    """The largest product of constant exponents in a tower of powers, which SymPy would expand exactly."""
+    inner = max(map(_power, ast.iter_child_nodes(node)), default=1.0)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and _is_constant(node.right):
+        return inner * max(abs(float(_symbolic(node.right))), 1.0)
+    return inner
+
+
+def _is_constant(node: ast.expr) -> bool:
+    return not Formula("", node).names & set(SPACE_TIME)
+
+
+def _sizes(expression: Any, symbol: Any) -> tuple[int, int]:
+    """The nodes in an expression, and about how many its derivative will have."""
+    if not expression.args:
+        return 1, int(expression == symbol)
+    parts = [_sizes(argument, symbol) for argument in expression.args]
+    size = 1 + sum(nodes for nodes, _ in parts)
+    return size, sum(derived + (0 if expression.is_Add else size) for _, derived in parts if derived)
+
+
+def _diff(expression: Any, symbol: Any, order: int = 1) -> Any:
+    for _ in range(order):
+        if _sizes(expression, symbol)[1] > _MAX_NODES:
+            raise CaseError("exact.u: its derivatives grow too large to work out. Nest fewer functions and products.")
+        expression = expression.diff(symbol)
+    return expression
 
 
 def _symbolic(node: ast.expr) -> Any:
-    if not Formula("", node).names & set(SPACE_TIME):
+    if _is_constant(node):
         # Constants are folded in floating point, since SymPy would expand 9**9**9 exactly.
         number = float(Formula(ast.unparse(node), node).bind(np.zeros((1, 1)), key="exact.u")(0.0)[0])
         return sympy.Integer(number) if number.is_integer() and abs(number) < 100 else sympy.Float(number, 17)
@@ -38,35 +72,42 @@ def _undefined(_: Any) -> Any:
 
 class ExactSolution:
     def __init__(self, text: str, dimension: int, axisymmetric: bool) -> None:
-        self._u = _symbolic(read_formula(text).tree)
+        tree = read_formula(text).tree
+        if _power(tree) > _MAX_POWER:
+            raise CaseError(f"exact.u: its exponents multiply to more than {_MAX_POWER:,}. Use lower powers.")
+        self._u = _symbolic(tree)
         self._space = sympy.symbols(SPACE[:dimension])
         self._t = sympy.Symbol("t")
         self._axisymmetric = axisymmetric
 
     def derivative(self, order: int) -> Formula:
         """∂_t^order u."""
-        return _formula(self._u.diff(self._t, order))
+        return _formula(_diff(self._u, self._t, order))
 
     def gradient(self, order: int) -> list[Formula]:
         """∇ ∂_t^order u."""
-        return [_formula(self._u.diff(self._t, order).diff(x)) for x in self._space]
+        return [_formula(_diff(_diff(self._u, self._t, order), x)) for x in self._space]
 
     def data(self, tau: float, c: float, b: float) -> dict[str, Formula]:
         """f = f_linear + k f_nonlinear, and g_abs and g_N."""
         u, t = self._u, self._t
         tau, c, b = (sympy.Float(value, 17) for value in (tau, c, b))
-        z = u + tau * u.diff(t)
-        potential = c**2 * z + b * u.diff(t)
-        laplacian = sum(potential.diff(x, 2) for x in self._space)
+        u_t = _diff(u, t)
+        z = u + tau * u_t
+        potential = c**2 * z + b * u_t
+        gradient = [_diff(potential, x) for x in self._space]
+        laplacian = sum(_diff(slope, x) for slope, x in zip(gradient, self._space, strict=True))
         if self._axisymmetric:
-            laplacian += potential.diff(self._space[1]) / self._space[1]
-        flux = sum(sympy.Symbol(n) * potential.diff(x) for n, x in zip(NORMAL, self._space, strict=False))
-        return {
-            "f_linear": _formula(z.diff(t, 2) - laplacian),
-            "f_nonlinear": _formula((u * u.diff(t)).diff(t)),
-            "g_abs": _formula(c * z.diff(t) + flux),
-            "g_N": _formula(flux),
+            laplacian += gradient[1] / self._space[1]
+        flux = sum(sympy.Symbol(n) * slope for n, slope in zip(NORMAL, gradient, strict=False))
+        z_t = _diff(z, t)
+        expressions = {
+            "f_linear": _diff(z_t, t) - laplacian,
+            "f_nonlinear": _diff(u * u_t, t),
+            "g_abs": c * z_t + flux,
+            "g_N": flux,
         }
+        return {name: _formula(expression) for name, expression in expressions.items()}
 
 
 exact_solution = lru_cache(maxsize=16)(ExactSolution)

@@ -2,7 +2,7 @@
 
 import ast
 import operator
-import warnings
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
@@ -43,6 +43,8 @@ ARITHMETIC: dict[type, Any] = {
     ast.UAdd: operator.pos,
 }
 _COMPARISONS = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
+# Python's parser warns of an escape, or a keyword that touches a number, so these are made plain errors.
+_NOISY = re.compile(r"\\|(?<=[\d.j])(?=and|else|for|i[fns]|not|or)")
 
 # A subtree evaluates to its values, or to a function of t when it depends on t.
 type _Bound = Any
@@ -167,8 +169,7 @@ def read_formula(text: str, variables: tuple[str, ...] = SPACE_TIME + NORMAL) ->
     if len(text) > MAX_LENGTH:
         raise CaseError(f"the formula has {len(text)} characters. Shorten it to {MAX_LENGTH}.")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(plain(text).replace("^", "**").split()), mode="eval").body
+        tree = ast.parse(_NOISY.sub("?", " ".join(plain(text).replace("^", "**").split())), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise CaseError(
             f"cannot read the formula {text[:80]!r}. Check its brackets, and write products with *."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from jmgtlab.case.table import Caseless, Flag, GroupName, Length, Listed, Point, Table, base_folder, resolve_path
 from jmgtlab.case.text import fold, suggestion
@@ -176,10 +176,20 @@ class Piston(Transducer):
 
 
 class MeshFile(Shape):
+    outdates = (("path", "digest"),)
+
     shape: Literal["file"]
     path: str
     unit: str | None = None
     axisymmetric: Flag = False
+    digest: Annotated[str, Field(pattern="^(file|cells):[0-9a-f]{32}$")] | None = None
+
+    def __eq__(self, other: object) -> bool:
+        """The digest guards a case and does not tell two apart: a result's case equals the one that was solved."""
+        return isinstance(other, MeshFile) and vars(self) | {"digest": None} == vars(other) | {"digest": None}
+
+    def __hash__(self) -> int:
+        return hash(self.path)
 
     @field_validator("path", mode="before")
     @classmethod

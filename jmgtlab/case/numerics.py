@@ -17,6 +17,7 @@ from jmgtlab.case.table import (
     Point,
     Positive,
     Table,
+    WholeCycles,
 )
 from jmgtlab.case.text import fold
 from jmgtlab.case.units import to_si
@@ -80,7 +81,7 @@ class Record(Table):
     fields: Annotated[tuple[Annotated[Literal["u", "u_t", "z_tau"], Caseless], ...], Listed] = ("u",)
     probes: Annotated[tuple[Point, ...], Listed] = ()
     harmonics: Annotated[Count, Field(ge=0, le=100)] = 0
-    harmonic_periods: Annotated[Count, Positive] = 1
+    harmonic_periods: Annotated[WholeCycles, Positive] = 1
     errors: Annotated[tuple[Annotated[Literal["interpolant", "exact"], Caseless], ...], Listed, Field(min_length=1)] = (
         "interpolant",
         "exact",

@@ -10,11 +10,12 @@ from pydantic import model_validator
 from jmgtlab.case.extent import Extent
 from jmgtlab.case.formula import read_formula
 from jmgtlab.case.table import (
+    Cycles,
+    Gain,
     GroupName,
     Instant,
     Listed,
     NonNegative,
-    Number,
     Positive,
     Table,
     quantity,
@@ -58,9 +59,9 @@ class Source(Extent):
     pressure: Annotated[float | str, quantity_or_formula("Pa")] | None = None
     normal_gradient: Annotated[float | str, quantity_or_formula("Pa/m")] | None = None
     waveform: Waveform | None = None
-    ramp_cycles: Annotated[Number, NonNegative] = 0.0
-    cycles: Annotated[Number, Positive] | None = None
-    amplitude: Number = 1.0
+    ramp_cycles: Annotated[Cycles, NonNegative] = 0.0
+    cycles: Annotated[Cycles, Positive] | None = None
+    amplitude: Gain = 1.0
     delay: Instant = 0.0
 
     @classmethod

@@ -49,8 +49,8 @@ def quantity_or_formula(si_unit: str, variables: tuple[str, ...] = SPACE_TIME) -
     return BeforeValidator(read)
 
 
-def _whole(value: Any) -> int:
-    number = to_si(value, "")
+def _whole(value: Any, unit: str = "") -> int:
+    number = to_si(value, unit)
     if not number.is_integer():
         raise ValueError(f"must be a whole number, and is {number:g}.")
     return int(number)
@@ -81,6 +81,9 @@ NonNegative = Field(ge=0)
 
 Number = Annotated[float, quantity("")]
 Count = Annotated[int, BeforeValidator(_whole)]
+Cycles = Annotated[float, quantity("cycles")]
+WholeCycles = Annotated[int, BeforeValidator(lambda value: _whole(value, "cycles"))]
+Gain = Annotated[float, quantity("gain")]
 Flag = Annotated[bool, BeforeValidator(lambda value: bool(value) if isinstance(value, np.bool_) else value)]
 GroupName = Annotated[str, BeforeValidator(_group_name)]
 Position = Annotated[float, quantity("m")]
@@ -97,6 +100,8 @@ class Table(BaseModel):
 
     # Sets of keys that state the same thing in different ways.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    # Pairs of a key, and another that no longer holds once the first is replaced.
+    outdates: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     @classmethod
     def key_named(cls, name: object) -> str | None:

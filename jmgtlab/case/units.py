@@ -13,7 +13,7 @@ from jmgtlab.case.text import AMBIGUOUS_COMMA, plain
 NEPERS_PER_DECIBEL = math.log(10) / 20
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
-_FACTOR = r"[^\W\d_²³]{1,20}(?:[²³]|(?:\^|\*\*)?-?\d)?"
+_FACTOR = r"(?:%|[^\W\d_²³]{1,20})(?:[²³]|(?:\^|\*\*)?-?\d)?"
 _QUANTITY = re.compile(rf"((?>{_NUMBER}))\s*((?:1?\s*/\s*)?{_FACTOR}(?:\s*[*/·\s]\s*{_FACTOR}){{0,4}})?")
 _EXAMPLES = {
     "m": ("a length", "1.5 mm"),
@@ -29,7 +29,12 @@ _EXAMPLES = {
     "m^2/s": ("a diffusivity", "4e-6 m^2/s"),
     "Np/m": ("an attenuation", "1 dB/cm"),
     "": ("a plain number", "2"),
+    "cycles": ("a number of periods", "5 cycles"),
+    "gain": ("a factor on an amplitude", "-6 dB"),
 }
+_CYCLE = "cycles?|periods?|turns?|revolutions?|rev"
+_RATIOS = {"%": 0.01, "percent": 0.01, "ppm": 1e-6, "pi": math.pi, "dimensionless": 1.0}
+_PREFIXES = {"": 1.0, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3, "M": 1e6, "G": 1e9}
 # For labelling a swept key.
 KEY_UNITS = {
     **dict.fromkeys(("tau", "t_end", "dt", "delay"), "s"),
@@ -68,15 +73,33 @@ def unit_factor(unit: str, si_unit: str) -> float:
         if level is None:
             raise ValueError(f"'{unit}' is not dB or Np per length. Give the value at the source frequency.")
         return (NEPERS_PER_DECIBEL if level[1].lower() == "db" else 1.0) / unit_factor(level[2], "m")
-    if si_unit == "Hz" and re.search("rad|deg|rpm|cycle|turn|rev", unit):
-        raise ValueError(f"'{unit}' is angular. Give cycles per second, like \"{example}\".")
+    if si_unit == "cycles" and re.fullmatch(_CYCLE, unit, re.IGNORECASE):
+        return 1.0
+    if si_unit in ("", "cycles", "gain"):
+        if unit.lower() not in _RATIOS or si_unit == "cycles":
+            raise wrong
+        return _RATIOS[unit.lower()]
+    if si_unit == "Hz":
+        unit = re.sub(rf"(?i)^(?:{_CYCLE})\s*/", "1/", re.sub(r"(?i)^[rc]ps$", "Hz", unit))
     spelled = re.sub(r"[A-Za-z]+", lambda word: _CASELESS.get(word[0].lower(), word[0]), unit)
     spelled = re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", re.sub("[µμ]", "u", spelled))
     spelled = re.sub(r"(?i:(?<=M)hz)" if spelled.startswith("M") else "Hz", "Hz", spelled)
+    # pint takes most of a second to load, and a prefix needs no library.
+    for prefix, factor in _PREFIXES.items():
+        if spelled == prefix + si_unit and (not prefix or si_unit in ("m", "s", "Hz", "Pa", "m/s", "Pa/m")):
+            return factor
     try:
-        return float(_registry().Quantity(1.0, re.sub(r"^/", "1/", spelled)).to(si_unit).magnitude)
+        quantity = _registry().Quantity(1.0, re.sub(r"^/", "1/", spelled))
+        factor, zero = (float(each.to(si_unit).magnitude) for each in (quantity, 0 * quantity))
+        roots = {name for name, _ in quantity.to_root_units().unit_items()}
     except Exception:  # pint's parser raises many unrelated types
         raise wrong from None
+    # To pint a turn is 2π, a byte is 8 and a level is a plain number.
+    if "radian" in roots and si_unit == "Hz":
+        raise ValueError(f"'{unit}' is angular. Give cycles per second, like \"{example}\".")
+    if zero or roots - {"meter", "second", "gram"}:
+        raise wrong
+    return factor
 
 
 def looks_like_quantity(text: str) -> bool:
@@ -100,7 +123,9 @@ def to_si(value: Any, si_unit: str) -> float:
                 f"Write {parts[1].replace(',', '.')} or {parts[1].replace(',', '')}."
             )
         number = float(parts[1].replace(",", "."))
-        if parts[2]:
+        if si_unit == "gain" and (parts[2] or "").lower() in ("db", "decibel", "decibels", "np"):
+            number = math.exp(min(number * (1 if parts[2].lower() == "np" else NEPERS_PER_DECIBEL), 709))
+        elif parts[2]:
             # Rounded, so that "10 ns" and 1e-8 are the same case.
             number = float(f"{number * unit_factor(parts[2], si_unit):.15g}")
     elif isinstance(value, numbers.Real) and not isinstance(value, bool | np.bool_):

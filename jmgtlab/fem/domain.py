@@ -10,7 +10,7 @@ import ufl
 
 from jmgtlab.element import CELL_TYPES, barycentric_gradients, diameters, face_vertices, volumes
 from jmgtlab.fem.parallel import Ranks
-from jmgtlab.fem.simplex_mesh import SimplexMesh, face_neighbours
+from jmgtlab.meshing.simplex_mesh import SimplexMesh, face_neighbours
 
 
 class Domain:

@@ -1,5 +1,6 @@
 """Matching a case to a whole mesh: the region of each cell, the condition and sources on each face."""
 
+import warnings
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -12,9 +13,9 @@ from jmgtlab.case.model import Case
 from jmgtlab.case.text import fold, suggestion
 from jmgtlab.case.units import pretty
 from jmgtlab.element import diameters
-from jmgtlab.errors import CaseError
-from jmgtlab.fem.simplex_mesh import SimplexMesh
+from jmgtlab.errors import CaseError, JmgtlabWarning
 from jmgtlab.locate import fold_about_axis, locate
+from jmgtlab.meshing.simplex_mesh import SimplexMesh
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,14 @@ def _group(groups: dict[str, np.ndarray], name: str, key: str, kind: str) -> np.
 
 
 def _faces(mesh: SimplexMesh, name: str, key: str) -> np.ndarray:
+    for inner in (inner for inner in mesh.inner_groups if fold(inner) == fold(name)):
+        rule = "Sources and boundary conditions act on the outer boundary only"
+        if not mesh.boundary_groups[inner].any():
+            raise CaseError(
+                f"{key}: the group '{name}' lies inside the domain, between cells. {rule}: "
+                "end the mesh at that surface or cut a hole there, or drive the wave with forcing.f."
+            )
+        warnings.warn(f"{key}: part of '{name}' lies inside the domain, and is left out. {rule}.", JmgtlabWarning, 2)
     return _group(mesh.boundary_groups, name, key, "boundary faces")
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import basix
 import basix.ufl
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
+from petsc4py import PETSc
 
 from jmgtlab.element import CELL_TYPES, NODE_VARIANT, face_vertices
 from jmgtlab.fem import forms
@@ -53,9 +53,14 @@ class Assembler:
         return function
 
     def _assemble(self, form: Any) -> Matrix:
-        matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(form, self.domain.ranks))
-        matrix.assemble()
-        return Matrix(matrix)
+        """Not by `dolfinx.fem.petsc`: importing that makes its HDF5 global, which breaks h5py and netCDF4."""
+        assembled = dolfinx.fem.assemble_matrix(compile_form(form, self.domain.ranks))
+        assembled.scatter_reverse()
+        rows = assembled.index_map(0).size_local
+        starts = assembled.indptr[: rows + 1]
+        columns = assembled.index_map(1).local_to_global(assembled.indices[: starts[-1]])
+        csr = (starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), assembled.data[: starts[-1]])
+        return Matrix(PETSc.Mat().createAIJ(((rows, None), (rows, None)), csr=csr, comm=self.domain.ranks.comm))
 
     def mass(self) -> Matrix:
         """M."""

@@ -10,13 +10,14 @@ import numpy as np
 from jmgtlab.case import derived
 from jmgtlab.case.formula import Formula, as_formula
 from jmgtlab.case.geometry import MeshFile
+from jmgtlab.case.mesh_identity import file_digest, mesh_content
 from jmgtlab.case.model import Case
 from jmgtlab.fem.domain import Domain
 from jmgtlab.fem.labels import label
-from jmgtlab.fem.mesh_file import read_mesh
 from jmgtlab.fem.parallel import WORLD
-from jmgtlab.fem.shapes import build_mesh
 from jmgtlab.fem.space import Space
+from jmgtlab.meshing.mesh_file import read_mesh
+from jmgtlab.meshing.shapes import build_mesh
 
 _domains: dict[Hashable, Domain] = {}
 _spaces: dict[Hashable, Space] = {}
@@ -35,10 +36,10 @@ def _latest[T](store: dict[Hashable, T], key: Hashable, build: Callable[[], T]) 
     return store[key]
 
 
-def _mesh_key(case: Case) -> Hashable:
+def _mesh_key(case: Case, digest: str | None) -> Hashable:
     if isinstance(case.geometry, MeshFile):
-        geometry = case.geometry
-        return geometry, WORLD.agreed(lambda: derived.mesh_file_digest(geometry))
+        # Only a digest of the cells is left to check, and that needs the file to be read again.
+        return case.geometry, digest, case.geometry.digest not in (None, digest) and case.geometry.digest
     regions = [(region.x, region.y, region.z, region.center, region.radius, region.h) for region in case.regions]
     sources = [(source.x, source.y, source.z) for source in case.sources if source.ranges]
     bounds = derived.meshed_bounds(case).tobytes()
@@ -48,7 +49,9 @@ def _mesh_key(case: Case) -> Hashable:
 def _domain(case: Case) -> Domain:
     _spaces.clear()
     geometry = case.geometry
-    whole = WORLD.on_root(lambda: read_mesh(geometry) if isinstance(geometry, MeshFile) else build_mesh(case))
+    whole = WORLD.on_root(
+        lambda: read_mesh(geometry, mesh_content(geometry)) if isinstance(geometry, MeshFile) else build_mesh(case)
+    )
     return Domain(whole, WORLD, geometry.revolved)
 
 
@@ -59,7 +62,9 @@ class Problem:
         started = time.perf_counter()
         self.case = case
         self.tau = case.medium.tau
-        mesh_key = _mesh_key(case)
+        geometry = case.geometry
+        self.mesh_digest = WORLD.agreed(lambda: file_digest(geometry)) if isinstance(geometry, MeshFile) else None
+        mesh_key = _mesh_key(case, self.mesh_digest)
         self.domain = domain = _latest(_domains, mesh_key, lambda: _domain(case))
         self.ranks = domain.ranks
         self.mesh_seconds = time.perf_counter() - started

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,13 +36,18 @@ class JmgtAccessor:
     @property
     def case(self) -> Case:
         """The case that was solved. For a study: the selected run's, or else the case it started from."""
+        from jmgtlab.case.mesh_identity import cells_digest, pinned
         from jmgtlab.case.model import parse_case
 
         cases = self._dataset.get("case_text")
         text = cases.item() if cases is not None and cases.size == 1 else self._dataset.attrs.get("case")
         if text is None:
             raise ResultError("This dataset has lost its `case` attribute. Use the dataset as it was returned.")
-        return parse_case(text, folder=None)
+        case = parse_case(text, folder=None)
+        if case.geometry.shape == "file" and case.geometry.digest is None:
+            with suppress(ResultError):  # a study of several meshes, or one with no fields
+                return pinned(case, cells_digest(self._mesh.vertices))
+        return case
 
     def sample(self, points: Any, name: str | xr.DataArray = "u") -> xr.DataArray:
         """A field's polynomial at `points` (point, axis), as (..., point). NaN outside the domain.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jmgtlab.case.mesh_identity import pinned
 from jmgtlab.case.model import Case
 from jmgtlab.fem.problem import Problem
 from jmgtlab.results.layout import AXES, FIELD, variable
@@ -21,8 +22,8 @@ def _versions() -> str:
     return ", ".join([f"jmgtlab {__version__}", *libraries, f"Python {platform.python_version()}"])
 
 
-def provenance(case: Case) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "case": case.to_toml(), "versions": _versions()}
+def provenance(case: Case, mesh_digest: str | None) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "case": pinned(case, mesh_digest).to_toml(), "versions": _versions()}
 
 
 class DatasetBuilder:
@@ -33,7 +34,9 @@ class DatasetBuilder:
 
     @cached_property
     def _attrs(self) -> dict[str, Any]:
-        return provenance(self._problem.case) | {"axisymmetric": int(self._problem.domain.axisymmetric)}
+        return provenance(self._problem.case, self._problem.mesh_digest) | {
+            "axisymmetric": int(self._problem.domain.axisymmetric)
+        }
 
     @cached_property
     def _mesh(self) -> Recorded:

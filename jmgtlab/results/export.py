@@ -58,18 +58,31 @@ def to_grid(dataset: xr.Dataset, mesh: StoredMesh, subdivision: Subdivision) -> 
     return grid
 
 
+def _as_vtu(grid: Any) -> str:
+    """In memory, because VTK crashes when its own write to a file fails."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    return writer.GetOutputString()
+
+
 def to_paraview(dataset: xr.Dataset, mesh: StoredMesh, path: PathLike) -> Path:
     if Path(path).suffix.lower() != ".pvd":
         raise ResultError(f"ParaView's time series needs a .pvd name, such as {Path(path).with_suffix('.pvd')}.")
     target = check_writable(path)
+    frames = check_writable(target.parent / f"{target.stem}_frames" / "00000.vtu").parent
     subdivision = Subdivision(mesh.element, mesh.vertices, mesh.element.degree)
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     times = np.atleast_1d(dataset["time"].values).tolist() if "time" in dataset.coords else []
     for position, time in enumerate(times or [None]):
         name = f"{target.stem}_frames/{position:05}.vtu"
-        with atomic(check_writable(target.parent / name)) as draft:
-            to_grid(at_time(dataset, time), mesh, subdivision).save(draft)
+        with atomic(frames / Path(name).name) as draft:
+            draft.write_text(_as_vtu(to_grid(at_time(dataset, time), mesh, subdivision)), encoding="utf-8")
         ElementTree.SubElement(collection, "DataSet", timestep=repr(time or 0.0), file=name)
     with atomic(target) as draft:
         ElementTree.ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)

@@ -1,14 +1,19 @@
 """Where finished snapshots wait for the dataset: in memory, or one file each."""
 
+import os
 import shutil
-import tempfile
 import weakref
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jmgtlab.files import atomic, cache_folder
+from jmgtlab.files import atomic, cache_folder, draft_name, remove_abandoned_drafts
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # not a forked child's copy
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 class SnapshotStore:
@@ -19,9 +24,10 @@ class SnapshotStore:
         self._shape, self._on_disk = shape, 0
         self._memory = None if streaming else np.empty((shape[0], count, *shape[1:]))
         if streaming and folder is None:
-            folder = Path(tempfile.mkdtemp(dir=cache_folder("snapshots")))
+            remove_abandoned_drafts(cache_folder("snapshots"))
+            folder = cache_folder("snapshots") / draft_name()
             # The lazy arrays refer to this store, so the files last exactly as long as they do.
-            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            weakref.finalize(self, _remove, folder, os.getpid())
         self._folder = folder
 
     def append(self, snapshot: np.ndarray) -> None:
@@ -38,11 +44,12 @@ class SnapshotStore:
             self._write(position, self._memory[:, position])
 
     def reopen(self, count: int) -> None:
-        """Take up the snapshots that a checkpoint left on disk."""
+        """Take up the snapshots that a checkpoint left on disk. Raises if one is missing or cut short."""
         self.count = self._on_disk = count
-        if self._memory is not None:
-            for position in range(count):
-                self._memory[:, position] = np.load(self._path(position))
+        for position in range(count):
+            snapshot = np.load(self._path(position), mmap_mode="r").reshape(self._shape)
+            if self._memory is not None:
+                self._memory[:, position] = snapshot
 
     def stacked(self, field: int) -> Any:
         """(time, cell, node), lazily if the store streams."""
@@ -61,7 +68,6 @@ class SnapshotStore:
         return self._folder / f"snapshot-{position}.npy"
 
     def _write(self, position: int, snapshot: np.ndarray) -> None:
-        self._path(position).parent.mkdir(parents=True, exist_ok=True)
         with atomic(self._path(position)) as draft:
             np.save(draft, snapshot)
         self._on_disk = position + 1

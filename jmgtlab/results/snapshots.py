@@ -1,5 +1,6 @@
 """Snapshots at exactly the times asked for, whatever the step."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,16 +22,16 @@ def _stencil(position: float, steps: int) -> tuple[int, np.ndarray]:
     if abs(position - round(position)) < 1e-6:
         return round(position), np.ones(1)
     width = min(_STENCIL, steps + 1)
-    first = int(np.clip(int(position) - width // 2 + 1, 0, steps + 1 - width))
-    nodes = np.arange(first, first + width)
-    return first, np.array([np.prod([(position - b) / (a - b) for b in nodes if b != a]) for a in nodes])
+    first = min(max(int(position) - width // 2 + 1, 0), steps + 1 - width)
+    nodes = range(first, first + width)
+    return first, np.array([math.prod([(position - b) / (a - b) for b in nodes if b != a]) for a in nodes])
 
 
 class Snapshots(Recorder):
     def __init__(self, problem: Problem, dt: float, steps: int, streaming: bool, folder: Path | None) -> None:
         self._domain, self.names = problem.domain, problem.case.record.snapshot_fields
         self.times = derived.snapshot_times(problem.case)
-        self._stencils = [_stencil(time / dt, steps) for time in self.times]
+        self._stencils = [_stencil(time / dt, steps) for time in self.times.tolist()]
         first = np.array([first for first, _ in self._stencils], dtype=int)
         last = first + np.array([len(weights) - 1 for _, weights in self._stencils], dtype=int)
         # Snapshots open and finish in order, so a ring of sums holds those under way.

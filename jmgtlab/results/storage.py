@@ -1,35 +1,26 @@
 """Saving and opening results, as NetCDF-4 files that plain xarray reads too."""
 
-import os
-import sys
-import warnings
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-import dask
 import xarray as xr
 
 from jmgtlab.errors import ResultError
 from jmgtlab.files import PathLike, atomic, check_writable
 from jmgtlab.machine import memory_limit
+from jmgtlab.results.netcdf import is_locked, load_netcdf, open_lazily
 from jmgtlab.version import FORMAT_VERSION
 
 # Results above this size, or above a tenth of the memory, are read only as they are used.
 _EAGER_BYTES = 5e8
+# The netCDF library is not thread-safe, and xarray locks only some of its calls.
+_lock = threading.RLock()
 
-
-def _load_netcdf() -> None:
-    """Bind netCDF4 to its own HDF5. dolfinx.fem.petsc makes another one global, which breaks it."""
-    flags = sys.getdlopenflags()
-    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
-    try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            import netCDF4  # noqa: F401
-    finally:
-        sys.setdlopenflags(flags)
-
-
-if sys.platform == "linux":
-    _load_netcdf()
+# Now, so that a run learns before it starts that it could not be saved.
+load_netcdf()
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
@@ -39,13 +30,38 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     target = check_writable(path)
     stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     try:
-        # In this process, one snapshot at a time, even if a Dask cluster is attached.
-        with atomic(target) as draft, dask.config.set(scheduler="synchronous"):
-            stamped.to_netcdf(draft, engine="netcdf4")
-    except (OSError, RuntimeError) as error:
+        with _lock, atomic(target) as draft:
+            if any(values.chunks for values in stamped.variables.values()):
+                # In this process, one snapshot at a time, even if a Dask cluster is attached.
+                stamped.to_netcdf(draft, engine="netcdf4", compute=False).compute(scheduler="synchronous")
+            else:
+                stamped.to_netcdf(draft, engine="netcdf4")
+    except ResultError:
+        raise
+    except RuntimeError as error:
         raise ResultError(f"Cannot write {path}: {error}. Free some disk space, or choose another folder.") from None
     except (TypeError, ValueError) as error:
         raise ResultError(f"Cannot store this dataset as NetCDF: {error}") from None
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
+    try:
+        with _lock:
+            yield
+    except (OSError, RuntimeError) as error:
+        if is_locked(file):
+            raise ResultError(f"{file.name} is locked: a program has it open for writing. Close it there.") from None
+        if isinstance(error, PermissionError):
+            raise ResultError(f"{file.name} may not be read: check its permissions, or close it elsewhere.") from None
+        raise ResultError(
+            f"{file.name} is damaged or is not a NetCDF file ({error}). Copy it again, or repeat the run."
+        ) from None
+
+
+def attributes(file: Path) -> dict[str, Any]:
+    with _reading(file), open_lazily(file) as dataset:
+        return dataset.attrs
 
 
 def open(path: PathLike) -> xr.Dataset:
@@ -53,8 +69,8 @@ def open(path: PathLike) -> xr.Dataset:
     file = Path(path).expanduser()
     if not file.is_file():
         raise ResultError(f"There is no file {path}. Check the path.")
-    try:
-        with xr.open_dataset(file, engine="netcdf4", decode_timedelta=False) as dataset:
+    with _reading(file):
+        with open_lazily(file) as dataset:
             version = dataset.attrs.get("format_version")
             if version is None or "case" not in dataset.attrs:
                 raise ResultError(f"{file.name} is not a jmgtlab result. Open it with xarray.open_dataset.")
@@ -62,12 +78,8 @@ def open(path: PathLike) -> xr.Dataset:
                 raise ResultError(f"{file.name} has format {version}, newer than this jmgtlab. Upgrade jmgtlab.")
             if dataset.nbytes <= min(_EAGER_BYTES, memory_limit() / 10) or "time" not in dataset.dims:
                 return dataset.load()
-        lazy = xr.open_dataset(file, engine="netcdf4", decode_timedelta=False, chunks={"time": 1})
+        lazy = open_lazily(file, chunks={"time": 1})
         for values in lazy.variables.values():
-            if "time" not in values.dims:
-                values.load()
+            if "time" not in values.dims and values.chunks:
+                values.load(scheduler="synchronous")
         return lazy
-    except (OSError, RuntimeError) as error:
-        raise ResultError(
-            f"{file.name} is damaged or is not a NetCDF file ({error}). Copy it again, or repeat the run."
-        ) from None

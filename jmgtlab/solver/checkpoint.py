@@ -3,18 +3,51 @@
 import json
 import shutil
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from jmgtlab.case.derived import fingerprint
-from jmgtlab.errors import JmgtlabWarning
+from jmgtlab.errors import JmgtlabWarning, ResultError
+from jmgtlab.fem.parallel import WORLD
 from jmgtlab.fem.problem import Problem
-from jmgtlab.files import atomic
+from jmgtlab.files import atomic, remove_abandoned_drafts
 from jmgtlab.solver.run import Run
+
+
+def _folder_of(output: Path) -> Path:
+    return output.with_name(f"{output.name}.checkpoint")
+
+
+@contextmanager
+def claimed(output: Path) -> Iterator[None]:
+    """Keep other runs away from this output. The system ends the claim if its holder dies."""
+    path = _folder_of(output) / "lock"
+    lock = FileLock(path, timeout=0)
+
+    def claim() -> None:
+        try:
+            lock.acquire()
+        except Timeout:
+            raise ResultError(f"Another run is writing {output}. Wait for it, or choose another output.") from None
+        except OSError as error:
+            raise ResultError(f"Cannot create {path}: {error.strerror}. Choose another output.") from None
+
+    WORLD.on_root(claim)
+    try:
+        yield
+    finally:
+        if WORLD.is_root:
+            with suppress(OSError):
+                path.unlink()
+            lock.release()
+            with suppress(OSError):
+                path.parent.rmdir()
 
 
 class Checkpoint:
@@ -23,11 +56,12 @@ class Checkpoint:
     def __init__(self, output: Path, problem: Problem) -> None:
         self._ranks, self._cell_ids = problem.ranks, problem.domain.cell_ids
         name = self._ranks.agreed(lambda: f"{fingerprint(problem.case)}-{self._ranks.size}")
-        self.folder = output.with_name(f"{output.name}.checkpoint") / name
+        self.folder = _folder_of(output) / name
         self._manifest = self.folder / "manifest.json"
         self._saved: dict[str, Any] = self._ranks.agreed(self._read_manifest)
 
     def _read_manifest(self) -> dict[str, Any]:
+        remove_abandoned_drafts(self.folder)
         with suppress(OSError, ValueError):
             return json.loads(self._manifest.read_text())
         if any(self.folder.parent.glob("*/manifest.json")):
@@ -53,22 +87,28 @@ class Checkpoint:
         }
         failure = None
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
             with atomic(self._state(run.steps_recorded)) as draft:
                 np.savez(draft, cell_ids=self._cell_ids, allow_pickle=False, **run.arrays())
             if run.snapshots.store is not None:
                 run.snapshots.store.flush()
-        except OSError as error:
-            failure = error.strerror
-        if failure := next(filter(None, self._ranks.comm.allgather(failure)), None):
-            _warn(f"Cannot write a checkpoint to {self.folder.parent}: {failure}. The run goes on without it.")
-        elif self._ranks.is_root:
+        except ResultError as error:
+            failure = str(error)
+        failure = next(filter(None, self._ranks.comm.allgather(failure)), None)
+        if self._ranks.is_root and (failure := failure or self._commit(manifest)):
+            _warn(f"The run goes on without a new checkpoint. {failure}")
+        self._ranks.comm.Barrier()
+
+    def _commit(self, manifest: dict[str, Any]) -> str | None:
+        """Returns why it failed, if it did."""
+        try:
             with atomic(self._manifest) as draft:
                 draft.write_text(json.dumps(manifest))
-            for state in self.folder.glob("state-*.npz"):
-                if not state.name.startswith(f"state-{run.steps_recorded}-"):
-                    state.unlink()
-        self._ranks.comm.Barrier()
+        except ResultError as error:
+            return str(error)
+        for state in self.folder.glob("state-*.npz"):
+            if not state.name.startswith(f"state-{manifest['steps_recorded']}-"):
+                state.unlink()
+        return None
 
     def resume(self, run: Run) -> None:
         saved, arrays = self._saved, run.arrays()
@@ -97,8 +137,6 @@ class Checkpoint:
     def discard(self) -> None:
         if self._ranks.is_root:
             shutil.rmtree(self.folder, ignore_errors=True)
-            with suppress(OSError):
-                self.folder.parent.rmdir()
 
 
 def _warn(message: str) -> None:

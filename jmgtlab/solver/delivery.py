@@ -1,5 +1,6 @@
 """Handing a finished or stopped run to its user, without losing it or an earlier one."""
 
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from jmgtlab.results import storage
 
 
 def _holds_more_than_a_part(path: Path) -> bool:
-    with suppress(OSError, ValueError), xr.open_dataset(path, engine="netcdf4") as existing:
-        return existing.attrs.get("complete") != 0
+    with suppress(ResultError):
+        return storage.attributes(path).get("complete") != 0
     return path.exists()
 
 
@@ -25,8 +26,8 @@ def write(dataset: xr.Dataset | None, target: Path) -> Path:
     try:
         storage.save(dataset, target)
     except ResultError as error:
-        rescued = cache_folder("rescued") / target.name
         with suppress(ResultError):
+            rescued = cache_folder("rescued") / f"{target.stem}-{time.strftime('%Y%m%d-%H%M%S')}{target.suffix}"
             storage.save(dataset, rescued)
             error.args = (f"{error} The result was saved to {rescued} instead.",)
         raise

@@ -1,23 +1,24 @@
 """Taking a run from its start, or its checkpoint, to its end."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numba
 import xarray as xr
 
+from jmgtlab.case.mesh_identity import holding_meshes
 from jmgtlab.case.model import Case
-from jmgtlab.errors import BlowUpError, Interrupted, ResolutionWarning
+from jmgtlab.errors import BlowUpError, Interrupted
 from jmgtlab.fem.parallel import WORLD
 from jmgtlab.fem.problem import Problem
 from jmgtlab.files import PathLike, check_writable
 from jmgtlab.results import storage
 from jmgtlab.solver import delivery, estimate
-from jmgtlab.solver.checkpoint import Checkpoint
+from jmgtlab.solver.checkpoint import Checkpoint, claimed
+from jmgtlab.solver.notice import announce_if_long
 from jmgtlab.solver.plan import make_plan, size_of
-from jmgtlab.solver.process import Progress, deferred_signals, progress_reporter, solver_threads
+from jmgtlab.solver.process import Progress, deferred_signals, progress_reporter, solver_threads, warn_of_resolution
 from jmgtlab.solver.run import Run
 from jmgtlab.solver.thread_governor import thread_governor
 from jmgtlab.solver.watch import StepOutgrown
@@ -29,7 +30,7 @@ from jmgtlab.stepping.explicit.batches import thread_count
 def prepared(case: Case) -> Iterator[Problem]:
     """The case on its mesh, once it is known to fit, with this process set up to step it."""
     scheme, machines = case.numerics.scheme, WORLD.count_machines()
-    with solver_threads():
+    with solver_threads(), holding_meshes():
         if case.geometry.shape != "file":
             WORLD.on_root(lambda: estimate.check_memory(case, estimate.size_of(case), scheme, machines))
         problem = Problem(case)
@@ -50,8 +51,10 @@ def drive(
     checkpoint_every: float,
 ) -> xr.Dataset:
     started = time.perf_counter()
-    with WORLD.all_or_none():
+    with WORLD.all_or_none(), ExitStack() as held:
         target = None if output is None else WORLD.agreed(lambda: check_writable(output))
+        if target is not None:
+            held.enter_context(claimed(target))
         with prepared(case) as problem:
             wave = expected_wave(problem)
             checkpoint = None if target is None else Checkpoint(target, problem)
@@ -60,6 +63,7 @@ def drive(
                 run = Run(problem, make_plan(problem, wave, softening), wave, checkpoint.folder if checkpoint else None)
                 if checkpoint:
                     checkpoint.resume(run)
+                announce_if_long(problem, run.plan, run.stepper.step)
                 if on_snapshot:
                     run.send_snapshots_to(on_snapshot)
                 attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
@@ -107,7 +111,7 @@ def _step_to_end(
                 return error
             if len(run.watch.warnings) > told and WORLD.is_root:
                 for message in list(run.watch.warnings.values())[told:]:
-                    warnings.warn(message, ResolutionWarning, stacklevel=4)
+                    warn_of_resolution(message)
                 told = len(run.watch.warnings)
             report(run.stepper.step)
             review_threads()

@@ -19,6 +19,7 @@ _LONGEST_EDGE = {1: 1.0, 2: 1.33, 3: 2.1}
 _LIBRARY_BYTES = 3e8
 # Snapshots beyond this share of the memory go to disk as they are taken.
 _SNAPSHOT_SHARE = 0.15
+_MOST_SNAPSHOTS = 500_000
 
 
 @dataclass(frozen=True)
@@ -90,14 +91,17 @@ def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float
 
 def check_memory(case: Case, size: Size, scheme: str, machines: int, steps: int = 0) -> None:
     """Refuse a run whose share on one machine does not fit. Ranks on one machine share its memory."""
+    if (count := case.record.snapshot_count) > _MOST_SNAPSHOTS:
+        raise CaseError(
+            f"record.snapshots: {count:,} whole fields are more than the {_MOST_SNAPSHOTS:,} that a run may keep. "
+            "Record fewer; record.probes gives every step at chosen points."
+        )
     needed, limit = memory_bytes(case, size, scheme, steps) / machines, memory_limit()
     if needed <= limit:
         return
     mend = "Raise numerics.h (or lower n), lower q, or shrink the domain"
     if steps and memory_bytes(case, size, scheme) / machines <= limit:
         mend = f"Its {steps:.3g} steps are too many: check t_end ({pretty(case.numerics.t_end, 's')}) and the step"
-    elif 300 * case.record.snapshot_count > limit / 2:
-        mend = "Lower record.snapshots"
     elif scheme == "newmark":
         mend += '; scheme = "explicit" needs less'
     elif size.dimension == 3 and isinstance(case.geometry, Transducer):

@@ -9,6 +9,7 @@ from jmgtlab.fem.problem import Problem
 from jmgtlab.results.dataset import provenance
 from jmgtlab.results.layout import variable
 from jmgtlab.solver.drive import prepared
+from jmgtlab.solver.notice import announce_if_long
 from jmgtlab.solver.plan import Plan, make_plan
 from jmgtlab.solver.process import Progress, progress_reporter
 from jmgtlab.solver.run import Run
@@ -23,8 +24,9 @@ def distance_from_westervelt(case: Case, progress: Progress = False) -> xr.Datas
         problems, wave, softening = (relaxing, Problem(quiet.replace(tau=0))), expected_wave(relaxing), 0.0
         while True:
             plan = max((make_plan(problem, wave, softening) for problem in problems), key=lambda plan: plan.steps)
+            announce_if_long(relaxing, plan, 0)
             try:
-                return _compare(problems, plan, wave, progress).assign_attrs(provenance(case))
+                return _compare(problems, plan, wave, progress).assign_attrs(provenance(case, relaxing.mesh_digest))
             except StepOutgrown as outgrown:
                 softening = outgrown.softening
 

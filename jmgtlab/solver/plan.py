@@ -32,6 +32,7 @@ class Plan:
     implicit: bool = False
     # For an explicit step that was chosen, not stated: the −k u up to which it is stable.
     allowance: float = math.inf
+    at_stability_limit: bool = False
 
     def stepper(self, problem: Problem) -> Stepper:
         if self.scheme == "explicit":
@@ -60,7 +61,14 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     limit = stable_step(problem, penalty, allowance)
     if stated is None:
         steps = max(math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit"))
-        explicit = Plan("explicit", steps, t_end / steps, penalty, allowance=allowance)
+        explicit = Plan(
+            "explicit",
+            steps,
+            t_end / steps,
+            penalty,
+            allowance=allowance,
+            at_stability_limit=steps == math.ceil(t_end / limit),
+        )
     elif t_end / stated <= limit:
         return Plan("explicit", stated, t_end / stated, penalty)
     elif numerics.scheme == "auto":

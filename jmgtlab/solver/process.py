@@ -1,15 +1,20 @@
 """What a run borrows from its process: signals, threads and a progress bar."""
 
+import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from jmgtlab.errors import ResolutionWarning
 
 type Progress = bool | Callable[[int, int], object] | None
 
@@ -45,11 +50,39 @@ def _thread_pools() -> ThreadpoolController:
 _one_run_at_a_time = threading.RLock()
 
 
+def _unlock_after_fork() -> None:
+    """The thread that held the lock does not exist in the child."""
+    global _one_run_at_a_time
+    _one_run_at_a_time = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_after_fork)
+
+
 @contextmanager
 def solver_threads() -> Iterator[None]:
     """Runs share kept operators and their scratch space. BLAS threads would fight the kernels' own."""
     with _one_run_at_a_time, _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         yield
+
+
+# Not `warnings.catch_warnings`, which in two threads at once can leave the user's filters changed.
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def warnings_kept_quiet() -> Iterator[None]:
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def warn_of_resolution(message: str) -> None:
+    if not _quiet.get():
+        warnings.warn(message, ResolutionWarning, stacklevel=5)
 
 
 @contextmanager

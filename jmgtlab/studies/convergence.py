@@ -9,8 +9,6 @@ from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike
 from jmgtlab.solver.process import Progress
 from jmgtlab.studies.grid import Grid, observed_order
-from jmgtlab.studies.jobs import Job
-from jmgtlab.studies.runner import run_jobs
 
 
 def convergence(
@@ -30,7 +28,7 @@ def convergence(
     grid = Grid(case, keys)
     if case.exact is None:
         raise CaseError("convergence needs a known solution. Use cases.manufactured, or give the case exact.u.")
-    study = grid.stack(run_jobs([Job("errors", case) for case in grid.cases], client, workers, cache, progress))
+    study = grid.run("errors", client, workers, cache, progress)
     return with_rates(study)
 
 

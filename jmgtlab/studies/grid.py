@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from jmgtlab.case.editing import find, value_of
+from jmgtlab.case.mesh_identity import holding_meshes
 from jmgtlab.case.model import Case, require_case
 from jmgtlab.case.table import as_list
 from jmgtlab.case.units import KEY_UNITS
 from jmgtlab.errors import CaseError, JmgtlabError, JmgtlabWarning, ResolutionWarning
 from jmgtlab.results.layout import variable
-from jmgtlab.studies.runner import Outcome
+from jmgtlab.studies.jobs import Job, as_stored
+from jmgtlab.studies.runner import Outcome, run_jobs
 
 # A run's attributes that become variables of the study.
 _PER_RUN = ("h_max", "dt", "steps", "unknowns", "points_per_wavelength", "steps_per_period", "stepping_seconds")
@@ -56,7 +58,16 @@ class Grid:
         key = find(self.base, name)[2]
         return xr.Variable(name, np.array(values), {"units": KEY_UNITS.get(key, "1"), "long_name": key})
 
-    def stack(self, outcomes: list[Outcome]) -> xr.Dataset:
+    def run(self, kind: str, *how: Any) -> xr.Dataset:
+        """Every case as a job of this kind. `how` is for `run_jobs`."""
+        with holding_meshes():
+            return self._stack(run_jobs([Job(kind, case) for case in self.cases], *how))
+
+    def _base_text(self) -> str:
+        """The study may never have read the file that its base case names."""
+        return as_stored(self.base) if self.base.geometry == self.cases[0].geometry else self.base.to_toml()
+
+    def _stack(self, outcomes: list[Outcome]) -> xr.Dataset:
         """A failed run is NaN, with its reason in `failure`."""
         runs = {
             place: run for place, run in zip(np.ndindex(self.shape), outcomes, strict=True) if not isinstance(run, str)
@@ -84,12 +95,12 @@ class Grid:
         for name in ("scheme", "warnings"):
             per_run(name, ["" if isinstance(run, str) else run.attrs[name] for run in outcomes])
         per_run("failure", [run if isinstance(run, str) else "" for run in outcomes])
-        per_run("case_text", [case.to_toml() for case in self.cases])
+        per_run("case_text", [as_stored(case) for case in self.cases])
         revolved = [int(case.geometry.revolved) for case in self.cases]
         if len(set(revolved)) > 1 and "axisymmetric" not in self.dims:
             per_run("axisymmetric", revolved)
         attrs = {name: first.attrs[name] for name in ("format_version", "versions")}
-        attrs |= {"case": self.base.to_toml(), "axisymmetric": revolved[0], "complete": int(len(runs) == len(outcomes))}
+        attrs |= {"case": self._base_text(), "axisymmetric": revolved[0], "complete": int(len(runs) == len(outcomes))}
         return stacked.assign_coords(self.coords).assign_attrs(attrs)
 
     def _free(self, name: Any) -> str:
@@ -132,10 +143,10 @@ class Grid:
             raise JmgtlabError(f"Every run of the study failed. The first, {failed[0]}")
         if failed:
             summary = f"{len(failed)} of {total} runs failed and are NaN; see `failure`. The first, {failed[0]}"
-            warnings.warn(summary, JmgtlabWarning, stacklevel=4)
+            warnings.warn(summary, JmgtlabWarning, stacklevel=5)
         if warned:
             summary = f"{len(warned)} of {total} runs warned; see `warnings`. The first, {warned[0]}"
-            warnings.warn(summary, ResolutionWarning, stacklevel=4)
+            warnings.warn(summary, ResolutionWarning, stacklevel=5)
 
 
 def observed_order(values: xr.DataArray, scale: xr.DataArray, dim: str, of: str) -> xr.DataArray:

@@ -1,31 +1,45 @@
 """The kinds of run that a study is made of. Each takes a case and returns a dataset."""
 
-import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import xarray as xr
 
 from jmgtlab.case.derived import fingerprint
+from jmgtlab.case.geometry import MeshFile
+from jmgtlab.case.mesh_identity import file_digest, holding_meshes, mesh_content, pinned
 from jmgtlab.case.model import Case
-from jmgtlab.errors import BlowUpError, JmgtlabError, ResolutionWarning
+from jmgtlab.errors import BlowUpError, JmgtlabError, SetupError
+from jmgtlab.files import code_digest
 from jmgtlab.solver.entry import solve
-from jmgtlab.solver.process import Progress
+from jmgtlab.solver.process import Progress, warnings_kept_quiet
 
 
-class Job(NamedTuple):
-    """`kind` is "solve", "errors" or "tau_limit"."""
+@dataclass(frozen=True)
+class Job:
+    """`kind` is "solve", "errors" or "tau_limit". It carries its mesh file and its key to whichever process runs it."""
 
     kind: str
     case: Case
+    meshes: dict[str, bytes] = field(init=False, compare=False, repr=False)
+    code: str = field(init=False, compare=False, repr=False, default_factory=code_digest)
+    key: str = field(init=False)
 
-    @property
-    def key(self) -> str:
-        return f"{self.kind}-{fingerprint(self.case)}"
+    def __post_init__(self) -> None:
+        geometry = self.case.geometry
+        meshes = {geometry.path: mesh_content(geometry)} if isinstance(geometry, MeshFile) else {}
+        object.__setattr__(self, "meshes", meshes)
+        with holding_meshes(meshes):
+            object.__setattr__(self, "key", f"{self.kind}-{fingerprint(self.case)}")
 
     def run(self, progress: Progress = False, on_snapshot: Callable[[xr.Dataset], object] | None = None) -> xr.Dataset:
-        # They are kept in the dataset, and the study repeats each one once.
-        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+        if self.code != code_digest():
+            raise SetupError(
+                "This worker has another version of jmgtlab's code than the program that sent the run. "
+                "Install the same one on both, and restart them."
+            )
+        # Warnings are kept in the dataset, and the study repeats each one once.
+        with warnings_kept_quiet(), holding_meshes(self.meshes):
             if self.kind == "tau_limit":
                 from jmgtlab.solver.lockstep import distance_from_westervelt
 
@@ -33,8 +47,14 @@ class Job(NamedTuple):
             if self.kind == "solve":
                 return solve(self.case, progress=progress, on_snapshot=on_snapshot)
             dataset = solve(self.case.replace(snapshots=0), progress=progress)
+            stored = as_stored(self.case)
         errors = dataset[[name for name in dataset.data_vars if str(name).startswith("error_")]]
-        return errors.max("step_time", keep_attrs=True).assign_attrs(case=self.case.to_toml())
+        return errors.max("step_time", keep_attrs=True).assign_attrs(case=stored)
+
+
+def as_stored(case: Case) -> str:
+    """A case's text, with the digest of its mesh file."""
+    return pinned(case, file_digest(case.geometry) if isinstance(case.geometry, MeshFile) else None).to_toml()
 
 
 def attempt(job: Job) -> xr.Dataset | str:

@@ -18,13 +18,14 @@ _MAX_BYTES = 5e9
 class RunCache:
     def __init__(self, where: bool | PathLike) -> None:
         self._pruned = where is True
-        self._folder = None if where is False else cache_folder("runs") if where is True else Path(where)
+        self._folder = None if where is False else cache_folder("runs") if where is True else Path(where).expanduser()
 
     def get(self, job: Job) -> xr.Dataset | None:
         if self._folder is not None:
             path = self._folder / f"{job.key}.nc"
             with suppress(ResultError, OSError):  # missing or damaged: run it again
-                os.utime(path)
+                with suppress(OSError):  # a read-only cache still serves
+                    os.utime(path)
                 return storage.open(path)
         return None
 

@@ -11,8 +11,6 @@ from jmgtlab.machine import memory_limit
 from jmgtlab.solver import estimate
 from jmgtlab.solver.process import Progress
 from jmgtlab.studies.grid import Grid
-from jmgtlab.studies.jobs import Job
-from jmgtlab.studies.runner import run_jobs
 
 
 def sweep(
@@ -32,7 +30,7 @@ def sweep(
     """
     grid = Grid(case, keys)
     _check_memory(grid)
-    return grid.stack(run_jobs([Job("solve", case) for case in grid.cases], client, workers, cache, progress))
+    return grid.run("solve", client, workers, cache, progress)
 
 
 def _check_memory(grid: Grid) -> None:

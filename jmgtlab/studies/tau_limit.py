@@ -9,8 +9,6 @@ from jmgtlab.case.table import as_list
 from jmgtlab.files import PathLike
 from jmgtlab.solver.process import Progress
 from jmgtlab.studies.grid import Grid, observed_order
-from jmgtlab.studies.jobs import Job
-from jmgtlab.studies.runner import run_jobs
 
 
 def tau_limit(
@@ -30,7 +28,7 @@ def tau_limit(
     dimensions. The other arguments are those of `sweep`.
     """
     grid = Grid(case, {**keys, "tau": as_list(tau)})
-    study = grid.stack(run_jobs([Job("tau_limit", case) for case in grid.cases], client, workers, cache, progress))
+    study = grid.run("tau_limit", client, workers, cache, progress)
     return study.assign(
         rate=observed_order(study["difference"], study["tau"], "tau", "tau"),
         rate_sip=observed_order(study["difference_sip"], study["tau"], "tau", "tau"),

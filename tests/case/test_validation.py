@@ -5,6 +5,7 @@ from support import EXAMPLES, tube
 
 import jmgtlab as jl
 from jmgtlab.case.derived import materials
+from jmgtlab.case.editing import value_of
 
 BOX = {"shape": "box", "lower": [0, 0], "upper": [0.01, 0.01]}
 
@@ -18,6 +19,11 @@ BOX = {"shape": "box", "lower": [0, 0], "upper": [0.01, 0.01]}
         ({"tau": True}, "medium.tau: expected a time"),
         ({"c": "1,500 m/s"}, "decimals or thousands"),
         ({"frequency": "3e6 rad/s"}, "angular"),
+        ({"frequency": "3e7 rpm"}, "angular"),
+        ({"h": "1 mm/cycle"}, "not the unit of a length"),
+        ({"k_scale": "3 dB"}, "not the unit of a plain number"),
+        ({"cycles": "2 rad"}, "not the unit of a number of periods"),
+        ({"q": "1 byte"}, "not the unit of a plain number"),
         ({"q": 2.5}, "numerics.q: must be a whole number"),
         ({"q": 0}, "numerics.q"),
         ({"taus": 1}, "Did you mean 'tau'"),
@@ -51,6 +57,28 @@ def test_bad_input_is_refused_by_name(changes, message):
 )
 def test_spellings_of_a_microsecond(tau):
     assert tube(tau=tau).medium.tau == pytest.approx(1e-6, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "meant"),
+    [
+        ("cycles", "5 cycles", 5),
+        ("cycles", pint.Quantity(5, "cycle"), 5),
+        ("ramp_cycles", "1.5 Periods", 1.5),
+        ("harmonic_periods", "2 cycles", 2),
+        ("amplitude", "-6 dB", 0.501187),
+        ("amplitude", "0dB", 1),
+        ("amplitude", "50 %", 0.5),
+        ("k_scale", "50 percent", 0.5),
+        ("frequency", "5e5 rps", 5e5),
+        ("frequency", "2 cycles/us", 2e6),
+        ("rho", "1.05 g/cc", 1050),
+        ("c", "1.5 mm/us", 1500),
+        ("pressure", "2 bar", 2e5),
+    ],
+)
+def test_units_mean_what_a_person_means(key, text, meant):
+    assert value_of(tube(**{key: text}), key) == pytest.approx(meant, rel=1e-6)
 
 
 def test_numpy_and_pint_values_are_accepted():

@@ -3,7 +3,7 @@ import pytest
 from support import SCHEMES, distance
 
 import jmgtlab as jl
-from jmgtlab.fem.gmsh_session import gmsh_model
+from jmgtlab.meshing.gmsh_session import gmsh_model
 
 
 def write_mesh(path, order=1, groups=True, overlap=False, fused=True, **options):

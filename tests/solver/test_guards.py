@@ -84,3 +84,31 @@ sys.stderr = sys.stdout
 jl.solve(jl.cases.manufactured(n=2, snapshots=9), progress=True, on_snapshot=lambda _: time.sleep(0.25))
 """
     assert "step/s" in python(code)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"steps": 10**8}, "numerics.steps"),
+        ({"regions": [{"x": [0.005, 0.005 + 1e-10]}]}, "smallest cell, 100 pm across, in regions.0 near x = 5 mm"),
+        ({"regions": [{"x": [0.005, 0.006], "b": 3000}]}, "viscous loss of regions.0"),
+        ({"t_end": 3, "h": "1 mm", "q": 2}, "the wave's period"),
+    ],
+)
+def test_a_long_run_says_so_first_and_names_what_sets_its_step(changes, cause, monkeypatch):
+    monkeypatch.setenv("JMGTLAB_MEMORY_GB", "1000")
+    with pytest.raises(jl.JmgtlabWarning, match=f"will take about.*{cause}"), warnings.catch_warnings(action="error"):
+        jl.solve(tube(scheme="explicit", **changes), progress=lambda *_: pytest.fail("stepped"))
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        (jl.cases.manufactured("sin(" * 20 + "x*y+t" + ")" * 20, tau=0.1, n=2, steps=4), "grow too large"),
+        (jl.cases.manufactured("((((x**99)**99)**99)**99)**99", n=2, steps=4), "exponents multiply"),
+        (tube(snapshots=10**6), "record.snapshots"),
+    ],
+)
+def test_work_without_end_is_refused(case, message):
+    with pytest.raises(jl.CaseError, match=message):
+        jl.solve(case)

@@ -27,6 +27,8 @@ class SimplexMesh:
     # Masks over the cells and over `boundary`, by name.
     cell_groups: dict[str, np.ndarray] = field(default_factory=dict)
     boundary_groups: dict[str, np.ndarray] = field(default_factory=dict)
+    # The boundary groups that also hold faces between two cells.
+    inner_groups: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.cells = np.sort(self.cells, axis=1).astype(np.int64)

@@ -8,21 +8,28 @@ from typing import Any
 import numpy as np
 
 from jmgtlab.case.geometry import MeshFile
+from jmgtlab.case.mesh_identity import check_cells
 from jmgtlab.case.text import decode
 from jmgtlab.case.units import unit_factor
-from jmgtlab.element import diameters, volumes
+from jmgtlab.element import diameters, face_vertices, volumes
 from jmgtlab.errors import CaseError, JmgtlabWarning
-from jmgtlab.fem.gmsh_session import gmsh_model, node_coordinates
-from jmgtlab.fem.simplex_mesh import SimplexMesh
+from jmgtlab.meshing.gmsh_session import gmsh_model, node_coordinates, with_own_gmsh
+from jmgtlab.meshing.simplex_mesh import SimplexMesh
 
 
-def read_mesh(geometry: MeshFile) -> SimplexMesh:
+def read_mesh(geometry: MeshFile, content: bytes) -> SimplexMesh:
+    mesh = with_own_gmsh(_read, geometry, content)
+    check_cells(geometry, mesh.vertices)
+    return mesh
+
+
+def _read(geometry: MeshFile, content: bytes) -> SimplexMesh:
     path = Path(geometry.path)
     # gmsh runs scripts, and any NAME.opt beside NAME, so it is only shown a checked copy.
     with tempfile.TemporaryDirectory() as folder, gmsh_model({}) as gmsh:
         copy = Path(folder) / "mesh.msh"
         try:
-            copy.write_bytes(_checked_content(path))
+            copy.write_bytes(_checked_content(content))
             try:
                 gmsh.merge(str(copy))
             except Exception as error:  # gmsh raises nothing narrower
@@ -35,8 +42,7 @@ def read_mesh(geometry: MeshFile) -> SimplexMesh:
     return mesh
 
 
-def _checked_content(path: Path) -> bytes:
-    content = path.read_bytes()
+def _checked_content(content: bytes) -> bytes:
     header = content[:64].split()
     if header[:1] != [b"$MeshFormat"] or header[2:3] != [b"1"]:
         content = decode(content).lstrip().encode()
@@ -104,7 +110,9 @@ def _extract(gmsh: Any, axisymmetric: bool) -> SimplexMesh:
         raise ValueError("cannot be axisymmetric: that needs a 2D mesh with x the axis and y ≥ 0 the radius.")
     _warn_if_curved(gmsh, dimension)
     mesh.cell_groups = _groups(gmsh, dimension, corner_tags)
-    mesh.boundary_groups = _groups(gmsh, dimension - 1, used[mesh.boundary_faces])
+    faces = _groups(gmsh, dimension - 1, used[mesh.cells[:, face_vertices(dimension)].reshape(-1, dimension)])
+    mesh.boundary_groups = {name: mask[mesh.boundary] for name, mask in faces.items()}
+    mesh.inner_groups = {name for name, mask in faces.items() if mask.sum() > mesh.boundary_groups[name].sum()}
     return mesh
 
 

@@ -11,8 +11,8 @@ from jmgtlab.case.extent import Extent
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, Transducer
 from jmgtlab.case.model import Case
 from jmgtlab.errors import CaseError
-from jmgtlab.fem.gmsh_session import gmsh_model, node_coordinates
-from jmgtlab.fem.simplex_mesh import SimplexMesh
+from jmgtlab.meshing.gmsh_session import gmsh_model, node_coordinates, with_own_gmsh
+from jmgtlab.meshing.simplex_mesh import SimplexMesh
 
 _CELLS_PER_CIRCLE = 12
 _OVERSHOOT = 0.1
@@ -27,7 +27,7 @@ def build_mesh(case: Case) -> SimplexMesh:
     elif shape.dimension == 1:
         mesh = _interval(case, bounds)
     else:
-        mesh = _unstructured(case, shape, bounds)
+        mesh = with_own_gmsh(_unstructured, case, shape, bounds)
     mesh.boundary_groups = _name_boundaries(mesh, shape, bounds)
     return mesh
 

@@ -1,0 +1,46 @@
+"""The host names that the server answers to. A web page that rebinds its own name to our address gets nothing."""
+
+import re
+import socket
+from typing import Any
+
+import psutil
+
+from jmgtlab.errors import SetupError
+
+_LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
+_HOST = re.compile(r"(?:https?://)?([a-z0-9_.-]+|\[[0-9a-f:.]+\])(?::(\d{1,5}))?/?")
+
+
+def _bracketed(address: str) -> str:
+    return f"[{address.partition('%')[0]}]" if ":" in address else address
+
+
+def allowed_hosts(address: str, port: int, listed: list[str]) -> list[tuple[str, int]]:
+    """Each name, with a port that a browser may reach it on."""
+    names = [*_LOOPBACK, _bracketed(address)]
+    if address in ("0.0.0.0", "::", ""):
+        links = [link for links in psutil.net_if_addrs().values() for link in links]
+        names += [_bracketed(link.address) for link in links if link.family in (socket.AF_INET, socket.AF_INET6)]
+    if names[3] not in _LOOPBACK:
+        names.append(socket.gethostname())
+    hosts = [(name.lower(), port) for name in names if name]
+    for text in listed:
+        if not (parts := _HOST.fullmatch(text.strip().lower())):
+            raise SetupError(f"--allow-host {text}: give one name, such as lab.example.org or lab.example.org:8443.")
+        hosts += [(parts[1], each) for each in ([int(parts[2])] if parts[2] else [port, 80, 443])]
+    return hosts
+
+
+def refuse_other_hosts(application: Any, hosts: list[tuple[str, int]]) -> None:
+    """`application` is Tornado's."""
+    from tornado.web import RequestHandler
+
+    class Refusal(RequestHandler):
+        def prepare(self) -> None:
+            self.set_status(403)
+            self.set_header("Content-Type", "text/plain")
+            self.finish("jmgtlab does not answer to this host name. To allow it, start with --allow-host NAME.\n")
+
+    known = "|".join(re.escape(name) for name, _ in hosts)
+    application.add_handlers(rf"(?!(?:{known})$).*", [(r".*", Refusal)])

@@ -1,0 +1,91 @@
+"""Using gmsh, whose state is global, with its default options and without touching a user's own session."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.errors import JmgtlabError, SetupError
+from jmgtlab.host import settings_kept, signals_kept
+from jmgtlab.machine import GMSH_PACKAGES
+
+_lock = threading.RLock()
+
+
+def _load_gmsh() -> Any:
+    try:
+        import gmsh
+    except OSError as error:
+        raise SetupError(
+            f"gmsh does not load ({error}). Debian, Ubuntu: sudo apt-get install {GMSH_PACKAGES}"
+        ) from None
+    return gmsh
+
+
+@contextmanager
+def gmsh_model(options: Mapping[str, float]) -> Iterator[Any]:
+    """The gmsh module with an empty model. Use it within `with_own_gmsh`."""
+    gmsh = _load_gmsh()
+    with settings_kept():
+        with signals_kept():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            for name, value in {"General.Terminal": 0, "General.NumThreads": 1, **options}.items():
+                gmsh.option.setNumber(name, value)
+            yield gmsh
+        finally:
+            gmsh.finalize()
+
+
+def with_own_gmsh[T](work: Callable[..., T], *arguments: Any) -> T:
+    """`work(*arguments)`, in a new process if the user has gmsh open: its hundreds of options cannot be listed."""
+    with _lock:
+        if not _load_gmsh().isInitialized():
+            return work(*arguments)
+    done = subprocess.run(
+        [sys.executable, "-P", "-m", __name__],
+        input=pickle.dumps((work, arguments)),
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+    )
+    if done.returncode:
+        raise SetupError(
+            f"gmsh failed in a process of its own ({done.stderr.decode(errors='replace')[-300:].strip()}). "
+            "Call gmsh.finalize() before solving, so that it can run in this one."
+        )
+    outcome, messages = pickle.loads(done.stdout)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    if isinstance(outcome, JmgtlabError):
+        raise outcome
+    return outcome
+
+
+def _serve() -> None:
+    # Whatever gmsh prints must not mix with the answer.
+    with os.fdopen(os.dup(1), "wb") as answer, warnings.catch_warnings(record=True, action="default") as seen:
+        os.dup2(2, 1)
+        work, arguments = pickle.load(sys.stdin.buffer)
+        try:
+            outcome = work(*arguments)
+        except JmgtlabError as error:
+            outcome = error
+        pickle.dump((outcome, [warning.message for warning in seen]), answer)
+
+
+def node_coordinates(gmsh: Any, tags: np.ndarray) -> np.ndarray:
+    """The three coordinates of each node in `tags`."""
+    known, coordinates, _ = gmsh.model.mesh.getNodes()
+    order = np.argsort(known)
+    return coordinates.reshape(-1, 3)[order[np.searchsorted(known[order], tags)]]
+
+
+if __name__ == "__main__":
+    _serve()

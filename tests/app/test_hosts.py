@@ -1,0 +1,28 @@
+from http.client import HTTPConnection
+
+import pytest
+from browser import served
+from support import JMGTLAB
+
+import jmgtlab as jl
+from jmgtlab.app.hosts import allowed_hosts
+
+
+def test_only_loopback_and_listed_names_are_answered():
+    with served([*JMGTLAB, "dashboard", "--no-show", "--allow-host", "Lab.example.org"]) as (_, address):
+        port = int(address.strip("/").rpartition(":")[2])
+
+        def status(host, path="/static/js/bokeh.min.js"):
+            connection = HTTPConnection("127.0.0.1", port, timeout=60)
+            connection.request("GET", path, headers={"Host": host})
+            return connection.getresponse().status
+
+        for host in (f"localhost:{port}", f"127.0.0.1:{port}", f"[::1]:{port}", "lab.example.org"):
+            assert status(host) == 200
+        for host in (f"other.example.org:{port}", "localhost.example.org", "labxexample.org"):
+            assert status(host) == status(host, "/") == status(host, "/ws") == 403
+
+
+def test_a_pattern_is_no_host_name():
+    with pytest.raises(jl.SetupError, match="give one name"):
+        allowed_hosts("127.0.0.1", 5006, ["*"])
