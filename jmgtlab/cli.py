@@ -80,6 +80,8 @@ def run(
             f"{x} = {pretty(result[x].values.flat[node].round(12), 'm')}" for x in "xyz" if x in result.coords
         )
         print(f"Highest pressure: {pretty(float(result['u_max'].max()), 'Pa', 4)} at {place}.")
+        if "shocks" in facts:
+            print(facts["shocks"])
 
 
 @app.command()

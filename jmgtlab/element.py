@@ -86,6 +86,12 @@ class Element:
         slopes = self._basix().tabulate(1, np.ascontiguousarray(points[:, 1:]))[1:, :, :, 0]
         return (self.gradient_modes(points).T * weights) @ slopes
 
+    @cached_property
+    def to_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """From nodal values to modes that are orthonormal under the cell's mean, and each mode's degree."""
+        counts = [node_count(self.dimension, degree) for degree in range(self.degree + 1)]
+        return self._from_modes, np.searchsorted(counts, np.arange(self.size), side="right")
+
     def mass(self, vertex: int | None = None) -> np.ndarray:
         """The mean of φ_i φ_j over the cell, weighted by λ_vertex if one is given."""
         points, weights = quadrature(self.dimension, 2 * self.degree + 1)

@@ -3,17 +3,38 @@
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from jmgtlab.element import barycentric_gradients
 
 # In barycentric coordinates. A point on a curved boundary lies slightly outside its straight face.
 REACH = 0.03
+# Fewer distances than this are quicker to take than SciPy is to import.
+_FEW_PAIRS = 50_000
 
 
 def fold_about_axis(points: np.ndarray) -> np.ndarray:
     """(x, r) from (x, y) or (x, y, z)."""
     return np.column_stack([points[:, 0], np.linalg.norm(points[:, 1:], axis=1)])
+
+
+def distance_from(targets: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Of each point (point, axis) from the nearest of `targets`."""
+    if len(targets) * len(points) < _FEW_PAIRS:
+        return np.linalg.norm(points[:, None] - targets, axis=2).min(axis=1)
+    from scipy.spatial import cKDTree
+
+    return cKDTree(targets).query(points)[0]
+
+
+def _pairs_within(centres: np.ndarray, radii: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The indices of each ball and point such that the ball holds the point, by ball."""
+    if len(centres) * len(points) < _FEW_PAIRS:
+        return np.nonzero(np.linalg.norm(centres[:, None] - points, axis=2) <= radii[:, None])
+    from scipy.spatial import cKDTree
+
+    near = cKDTree(points).query_ball_point(centres, radii, return_sorted=False)
+    counts = np.fromiter(map(len, near), int, len(near))
+    return np.repeat(np.arange(len(centres)), counts), np.fromiter(chain.from_iterable(near), int, counts.sum())
 
 
 def locate(vertices: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,12 +43,10 @@ def locate(vertices: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.nda
     coordinates = np.full((len(points), vertices.shape[1]), 1 / vertices.shape[1])
     centres = vertices.mean(axis=1)
     radii = np.linalg.norm(vertices - centres[:, None], axis=2).max(axis=1) * (1 + 4 * REACH)
-    near = cKDTree(points).query_ball_point(centres, radii, return_sorted=False)
-    counts = np.fromiter(map(len, near), int, len(near))
+    cell, point = _pairs_within(centres, radii, points)
+    counts = np.bincount(cell, minlength=len(centres))
     if not counts.any():
         return found, coordinates
-    cell = np.repeat(np.arange(len(centres)), counts)
-    point = np.fromiter(chain.from_iterable(near), int, len(cell))
 
     gradients = np.repeat(barycentric_gradients(vertices[counts > 0]), counts[counts > 0], axis=0)
     candidates = np.einsum("pvx,px->pv", gradients, points[point] - centres[cell]) + 1 / vertices.shape[1]

@@ -36,6 +36,10 @@ def check_consistency(case: Case) -> None:
             raise CaseError("exact.manufactured sets all data itself. Remove source, initial and forcing.")
         if case.geometry.absorbing_layer or len({(m.c, m.rho, m.b) for m in materials}) > 1:
             raise CaseError("exact.manufactured needs one c, rho and b, and no absorbing_layer.")
+        if any(material.relaxations.times for material in materials):
+            raise CaseError("exact.manufactured derives its data from the JMGT equation alone. State the loss as b.")
+    if case.numerics.precision == "single" and case.numerics.asks_for_newmark:
+        raise CaseError('numerics.precision: "single" is for the explicit scheme. Remove it, or the Newmark settings.')
 
 
 def check_dimension(case: Case, dimension: int) -> None:
@@ -62,8 +66,8 @@ def check_dimension(case: Case, dimension: int) -> None:
 
 
 def _check_mesh_file(case: Case) -> None:
-    if case.numerics.h or case.numerics.n or any(region.h for region in case.regions):
-        raise CaseError("numerics: a mesh file is used as it is. Remove h and n.")
+    if case.numerics.h or case.numerics.n or case.numerics.grading or any(region.h for region in case.regions):
+        raise CaseError("numerics: a mesh file is used as it is. Remove h, n and grading.")
     if any(source.boundary is None for source in case.sources):
         raise CaseError("source.boundary: is missing. Name the mesh's physical group that the source lies on.")
 

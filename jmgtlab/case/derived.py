@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cache, lru_cache
 from hashlib import sha256
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jmgtlab.case.band import Band, driven_band
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, MeshFile, Piston, Transducer
-from jmgtlab.case.medium import Material, material
+from jmgtlab.case.material import Material, material, merged
+from jmgtlab.case.medium import Properties, Region
 from jmgtlab.case.mesh_identity import file_digest
 from jmgtlab.case.text import fold
+from jmgtlab.errors import CaseError
 from jmgtlab.files import code_digest
 
 if TYPE_CHECKING:
@@ -27,12 +31,42 @@ def shared_frequency(case: Case) -> float | None:
     return found.pop() if len(found) == 1 else None
 
 
+def tone_frequency(case: Case) -> float | None:
+    """The same, if every source is a tone that does not end."""
+    return shared_frequency(case) if all(source.is_tone and source.cycles is None for source in case.sources) else None
+
+
+@lru_cache(maxsize=8)
 def materials(case: Case) -> list[Material]:
     """The medium's coefficients, then each region's."""
-    tau, frequency = case.medium.tau, shared_frequency(case)
-    return [material([case.medium], tau, frequency)] + [
-        material([case.medium, region], tau, frequency) for region in case.regions
-    ]
+    layers = [[case.medium], *([case.medium, region] for region in case.regions)]
+
+    @cache
+    def band() -> Band:
+        tables = [merged(each) for each in layers]
+        nonlinear = case.medium.k_scale != 0 and any(table.get("k") != 0 for table in tables)
+        return case.medium.attenuation_band or driven_band(case, tables[0]["c"], nonlinear)
+
+    found = []
+    for position, each in enumerate(layers):
+        try:
+            found.append(material(each, case.medium.tau, frequencies(case), band))
+        except ValueError as error:
+            raise CaseError(f"{f'regions.{position - 1}' if position else 'medium'}: {error}") from None
+    return found
+
+
+def followed_regions(case: Case) -> list[Region]:
+    """Those whose edges the mesh follows. On a graded mesh, one that sets only a size would just spoil cells."""
+    media = [any(getattr(region, key) is not None for key in Properties.model_fields) for region in case.regions]
+    # A later region puts the medium back where it overlaps an earlier one.
+    return [region for i, region in enumerate(case.regions) if case.numerics.grading is None or any(media[: i + 1])]
+
+
+def grades_interval(case: Case) -> bool:
+    """An abrupt change of size reflects harmonics that no damping can reach. The paper's scheme keeps its meshes."""
+    finer = any(region.h for region in case.regions)
+    return finer and (case.numerics.grading is not None or not case.numerics.asks_for_newmark)
 
 
 def snapshot_times(case: Case) -> np.ndarray:

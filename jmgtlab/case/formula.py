@@ -58,9 +58,7 @@ class Formula:
         self.tree = tree
         self.names = frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
 
-    def bind(
-        self, points: np.ndarray, normals: np.ndarray | None = None, key: str = "formula"
-    ) -> Callable[[Any], np.ndarray]:
+    def unchecked(self, points: np.ndarray, normals: np.ndarray | None = None) -> Callable[[Any], np.ndarray]:
         """The values at `points` (..., d) as a function of t. What t cannot change is computed once."""
         values: dict[str, Any] = {name: np.float64(value) for name, value in CONSTANTS.items()}
         for names, vectors in ((SPACE, points), (NORMAL, normals)):
@@ -74,7 +72,19 @@ class Formula:
         def at(time: Any) -> np.ndarray:
             shape = np.broadcast_shapes(np.shape(time), points.shape[:-1])
             with np.errstate(all="ignore"):
-                result = np.broadcast_to(bound(time) if callable(bound) else bound, shape)
+                return np.broadcast_to(bound(time) if callable(bound) else bound, shape)
+
+        return at
+
+    def bind(
+        self, points: np.ndarray, normals: np.ndarray | None = None, key: str = "formula"
+    ) -> Callable[[Any], np.ndarray]:
+        """As `unchecked`, but a value that is not finite is refused under the name `key`."""
+        evaluate = self.unchecked(points, normals)
+
+        def checked(time: Any) -> np.ndarray:
+            result = evaluate(time)
+            shape = result.shape
             if not np.isfinite(result).all():
                 where = np.unravel_index(np.isfinite(result).argmin(), shape)
                 place = ", ".join(f"{x:.4g}" for x in np.broadcast_to(points, (*shape, points.shape[-1]))[where])
@@ -85,7 +95,7 @@ class Formula:
                 )
             return result
 
-        return at
+        return checked
 
 
 def _apply(function: Callable[..., Any], arguments: list[_Bound]) -> _Bound:

@@ -1,18 +1,19 @@
-"""The medium, its regions, and the equation's coefficients in each."""
+"""The medium and its regions, as they are stated."""
 
-import math
-from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from jmgtlab.case.attenuation import Attenuation, law_of
 from jmgtlab.case.extent import Extent
 from jmgtlab.case.formula import SPACE
 from jmgtlab.case.table import (
+    Duration,
     GroupName,
     Instant,
     Length,
+    Listed,
     NonNegative,
     Number,
     Point,
@@ -22,31 +23,61 @@ from jmgtlab.case.table import (
     quantity_or_formula,
 )
 from jmgtlab.case.text import fold, suggestion
-from jmgtlab.case.tissues import TISSUES
+from jmgtlab.case.tissues import ALIASES, TISSUES
+
+
+def _ascending(band: tuple[float, float]) -> tuple[float, float]:
+    if not band[0] < band[1] <= 1e5 * band[0]:
+        raise ValueError("a band runs from low to high, over five decades at most.")
+    return band
+
+
+_Diffusivity = Annotated[float, quantity("m^2/s"), NonNegative]
+_Frequency = Annotated[float, quantity("Hz"), Positive]
+
+
+class Relaxation(Table):
+    tau: Duration
+    b: _Diffusivity
 
 
 class Properties(Table):
-    alternatives = (("b", "attenuation"), ("k", "B_over_A"))
+    alternatives = (("b", "attenuation"), ("b", "attenuation_exponent"), ("k", "B_over_A"))
 
     tissue: str | None = None
     c: Annotated[float, quantity("m/s"), Positive] | None = None
     rho: Annotated[float, quantity("kg/m^3"), Positive] | None = None
-    b: Annotated[float, quantity("m^2/s"), NonNegative] | None = None
-    attenuation: Annotated[float, quantity("Np/m"), NonNegative] | None = None
+    b: _Diffusivity | None = None
+    attenuation: Attenuation | None = None
+    attenuation_exponent: Annotated[Number, Field(gt=0, le=2)] | None = None
+    relaxations: Annotated[tuple[Relaxation, ...], Listed] | None = None
     k: Annotated[float | str, quantity_or_formula("1/Pa", SPACE)] | None = None
     B_over_A: Number | None = None
 
     @field_validator("tissue")
     @classmethod
     def _known_tissue(cls, name: str) -> str:
-        if fold(name) not in TISSUES:
+        if (known := ALIASES.get(fold(name), fold(name))) not in TISSUES:
             raise ValueError(f"unknown tissue '{name}'. {suggestion(name, TISSUES)}")
-        return fold(name)
+        return known
+
+    @model_validator(mode="after")
+    def _check_loss(self) -> Self:
+        own = law_of(self.attenuation)[1] if isinstance(self.attenuation, str) else None
+        if own is not None and self.attenuation_exponent not in (None, own):
+            raise ValueError(
+                f"the unit of attenuation has the exponent {own:g}, and attenuation_exponent is "
+                f'{self.attenuation_exponent:g}. Remove one, or write the unit as "dB/cm/MHz^y".'
+            )
+        if self.relaxations and (own or self.attenuation_exponent or 2) != 2:
+            raise ValueError("a power law is fitted to relaxations of its own. Keep it or the stated relaxations.")
+        return self
 
 
 class Medium(Properties):
     tau: Instant = 0.0
     k_scale: Number = 1.0
+    attenuation_band: Annotated[tuple[_Frequency, _Frequency], Listed, AfterValidator(_ascending)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -81,42 +112,3 @@ class Region(Properties, Extent):
         if self.center is not None and self.radius is not None:
             return np.linalg.norm(points - self.center, axis=-1) <= self.radius
         return super().contains(points)
-
-
-@dataclass(frozen=True)
-class Material:
-    """The equation's coefficients in one region. `k` is a number or a formula, before k_scale."""
-
-    c: float
-    rho: float
-    b: float
-    k: float | str
-
-
-def material(layers: list[Properties], tau: float, frequency: float | None) -> Material:
-    """Each layer overrides the one before it, and its own keys override its tissue."""
-    values: dict[str, Any] = {"rho": 1000.0, "loss": ("b", 0.0), "nonlinearity": ("k", 0.0)}
-    for layer in layers:
-        if layer.tissue is not None:
-            tissue = TISSUES[layer.tissue]
-            values |= {"c": tissue.c, "rho": tissue.rho, "nonlinearity": ("B_over_A", tissue.B_over_A)}
-            values["loss"] = ("attenuation", tissue.attenuation(frequency or 1.0))
-        for key, value in layer.model_dump(exclude_none=True).items():
-            if key in ("c", "rho"):
-                values[key] = value
-            elif key in ("b", "attenuation"):
-                values["loss"] = (key, value)
-            elif key in ("k", "B_over_A"):
-                values["nonlinearity"] = (key, value)
-    c, rho, (loss, b), (nonlinearity, k) = (values[key] for key in ("c", "rho", "loss", "nonlinearity"))
-    if loss == "attenuation" and b > 0:
-        if frequency is None:
-            raise ValueError(
-                "attenuation, a tissue's too, is converted to b at the source frequency, and the case has "
-                "none or several. Give the sources one frequency, or give b."
-            )
-        omega = 2 * math.pi * frequency
-        b = 2 * b * c**3 * (1 + (omega * tau) ** 2) / omega**2
-    if nonlinearity == "B_over_A":
-        k = -(2 + k) / (rho * c**2)
-    return Material(c, rho, b, k)

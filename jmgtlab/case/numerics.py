@@ -9,6 +9,7 @@ from jmgtlab.case.table import (
     Caseless,
     Count,
     Duration,
+    Flag,
     Instant,
     Length,
     Listed,
@@ -24,6 +25,7 @@ from jmgtlab.case.units import to_si
 
 MAX_DEGREE = 10
 STEP_KEYS = ("dt", "steps", "cfl", "dt_scale")
+_NEWMARK_KEYS = ("nonlinearity", "newmark_beta", "newmark_gamma", "newmark_delta", "newmark_eta")
 DEFAULT_SNAPSHOTS = 11
 
 
@@ -59,6 +61,14 @@ class Numerics(Table):
     newmark_delta: _Weight = 0.25
     newmark_eta: _Weight = 0.5
     tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-12
+    precision: Annotated[Literal["double", "single"], Caseless] | None = None
+    shock_capturing: Flag = True
+    grading: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+
+    @property
+    def asks_for_newmark(self) -> bool:
+        tuned = any(getattr(self, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS)
+        return self.scheme == "newmark" or (self.scheme == "auto" and tuned)
 
     def stated_steps(self, h_max: float, speed: float) -> int | None:
         """The steps that dt, steps, cfl or dt_scale ask for; None leaves them to the solver."""

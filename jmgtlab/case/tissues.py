@@ -1,31 +1,36 @@
-"""Named tissues: IT'IS database V4.1, as tabulated in the OptimUS package.
+"""Named media.
 
-Attenuation is a (f/MHz)^y Np/m. One (b, τ) fits that law near one frequency only, and we know no
-source for τ in tissue, so a tissue never sets τ.
+Tissues are from the IT'IS database V4.1, as tabulated in the OptimUS package; their attenuation is a (f/MHz)^y Np/m.
+It has no B/A for skin and bone, which are therefore linear. Air is at 20 °C and 50 % humidity, after ISO 9613-1. Sea
+water is at 20 °C, salinity 35 and pH 8, after Francois and Garrison. None sets the JMGT τ.
 """
 
-from typing import NamedTuple
-
-SOURCE = "IT'IS database V4.1, as tabulated in the OptimUS package"
+from typing import Any
 
 
-class Tissue(NamedTuple):
-    c: float
-    rho: float
-    B_over_A: float
-    a: float
-    y: float
-
-    def attenuation(self, frequency: float) -> float:
-        return self.a * (frequency / 1e6) ** self.y
+def _tissue(c: float, rho: float, B_over_A: float | None, a: float, y: float) -> dict[str, Any]:
+    nonlinearity = {"k": 0.0} if B_over_A is None else {"B_over_A": B_over_A}
+    return {"c": c, "rho": rho, **nonlinearity, "attenuation": f"{a} Np/m/MHz^{y}"}
 
 
+def _fluid(c: float, rho: float, B_over_A: float, b: float, *terms: tuple[float, float]) -> dict[str, Any]:
+    return {"c": c, "rho": rho, "B_over_A": B_over_A, "b": b, "relaxations": [{"tau": t, "b": d} for t, d in terms]}
+
+
+# As the keys of [medium].
 TISSUES = {
-    "water": Tissue(1482.3, 994.04, 4.96, 0.0253, 2),
-    "blood": Tissue(1578.2, 1049.75, 6.11, 2.3676, 1.0498),
-    "brain": Tissue(1546.3, 1045.5, 6.72, 6.8032, 1.3),
-    "fat": Tissue(1440.2, 911, 10.07, 4.3578, 1.0861),
-    "kidney": Tissue(1554.3, 1066.25, 7.44, 2.8067, 1.022),
-    "liver": Tissue(1585.7, 1078.75, 7.28, 6.915, 1),
-    "muscle": Tissue(1588.4, 1090.4, 7.17, 7.1088, 1.0827),
+    "water": _tissue(1482.3, 994.04, 4.96, 0.0253, 2),
+    "blood": _tissue(1578.2, 1049.75, 6.11, 2.3676, 1.0498),
+    "brain": _tissue(1546.3, 1045.5, 6.72, 6.8032, 1.3),
+    "fat": _tissue(1440.2, 911, 10.07, 4.3578, 1.0861),
+    "kidney": _tissue(1554.3, 1066.25, 7.44, 2.8067, 1.022),
+    "liver": _tissue(1585.7, 1078.75, 7.28, 6.915, 1),
+    "muscle": _tissue(1588.4, 1090.4, 7.17, 7.1088, 1.0827),
+    "skin": _tissue(1624, 1109, None, 21.158, 1),
+    "cortical_skull": _tissue(2813.7, 1908, None, 54.553, 1),
+    # Oxygen and nitrogen. B/A is γ − 1.
+    "air": _fluid(343.2, 1.204, 0.4, 3.768e-5, (4.494e-6, 3.552e-4), (4.796e-4, 7.129e-3)),
+    # Magnesium sulphate and boric acid.
+    "sea_water": _fluid(1517.9, 1025, 5.25, 4.487e-6, (1.206e-6, 1.146e-4), (1.009e-4, 1.311e-3)),
 }
+ALIASES = {"skull": "cortical_skull", "cortical_bone": "cortical_skull", "seawater": "sea_water"}

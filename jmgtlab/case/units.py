@@ -71,7 +71,7 @@ def unit_factor(unit: str, si_unit: str) -> float:
     if si_unit == "Np/m":
         level = re.fullmatch(r"(db|np)\s*/\s*(\w+)", unit, re.IGNORECASE)
         if level is None:
-            raise ValueError(f"'{unit}' is not dB or Np per length. Give the value at the source frequency.")
+            raise ValueError(f'\'{unit}\' is not dB or Np per length. Write it like "1 dB/cm" or "0.5 dB/cm/MHz^1.1".')
         return (NEPERS_PER_DECIBEL if level[1].lower() == "db" else 1.0) / unit_factor(level[2], "m")
     if si_unit == "cycles" and re.fullmatch(_CYCLE, unit, re.IGNORECASE):
         return 1.0

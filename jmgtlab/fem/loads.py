@@ -1,7 +1,7 @@
 """The right-hand side F(t) = (f, φ) + (g_abs, φ)_Γabs + (g_N, φ)_ΓN, each divided by ρc²."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,21 @@ type Stencil = tuple[np.ndarray, np.ndarray]
 _SIGNAL_BLOCK = 1024
 
 
-@dataclass(frozen=True)
-class Load:
+class Load(NamedTuple):
     """A part of F that lives on `cells`. At a step it is `scale(step) * shape(step)`, or `shape` if fixed."""
 
     cells: np.ndarray
     shape: np.ndarray | Callable[[int], np.ndarray]
     scale: Callable[[int], float] = lambda step: 1.0
+    # What a load remembers of earlier steps. Such a load must be taken once at each step, in order.
+    memory: np.ndarray | None = None
 
     def at(self, step: int) -> np.ndarray:
         return self.scale(step) * (self.shape(step) if callable(self.shape) else self.shape)
+
+
+def memories(loads: list[Load]) -> dict[str, np.ndarray]:
+    return {f"load {position}": load.memory for position, load in enumerate(loads) if load.memory is not None}
 
 
 def _face_integrator(problem: Problem, rule: FaceRule) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
@@ -33,7 +38,7 @@ def _face_integrator(problem: Problem, rule: FaceRule) -> tuple[np.ndarray, Call
     cells, row = np.unique(rule.cells, return_inverse=True)
     size = problem.space.element.size
     targets = (row[:, None] * size + rule.nodes).ravel()
-    weights = rule.weights * problem.space.compressibility[rule.cells, None]
+    weights = rule.weights * problem.space.load_weight[rule.cells, None]
 
     def integrate(values: np.ndarray) -> np.ndarray:
         tested = ((values * weights) @ rule.basis).ravel()
@@ -60,7 +65,7 @@ def forcing_loads(problem: Problem, dt: float) -> list[Load]:
     loads = [on_faces(key, faces) for key, faces in boundaries.items() if key in formulas and len(faces)]
     if keys := [key for key in formulas if key not in boundaries]:
         rule = CellRule(domain, space.element, 2 * space.element.degree + 2)
-        weights = rule.weights * space.compressibility[: domain.owned, None]
+        weights = rule.weights * space.load_weight[: domain.owned, None]
         terms = [
             (
                 formulas[key].bind(rule.points, key=table + key),
@@ -75,9 +80,33 @@ def forcing_loads(problem: Problem, dt: float) -> list[Load]:
 def source_loads(problem: Problem, dt: float, value: Stencil, slope: Stencil) -> list[Load]:
     """Each source's g_N. A pressure enters by differences, which sum to zero and so leave no offset."""
     return [
-        _source_load(problem, index, dt, slope if source.normal_gradient is None else value)
+        _through_admittance(problem, _source_load(problem, index, dt, slope), dt)
+        if source.normal_gradient is None
+        else _source_load(problem, index, dt, value)
         for index, source in enumerate(problem.case.sources)
     ]
+
+
+def _through_admittance(problem: Problem, load: Load, dt: float) -> Load:
+    """In a relaxing medium a plane wave of pressure p needs g_N = c √W ∂_t p, a filter that the trapezoid rule runs."""
+    regions, position = np.unique(problem.region[load.cells], return_inverse=True)
+    filters = [problem.materials[region].relaxations.admittance for region in regions]
+    if not (count := max((len(times) for _, _, times in filters), default=0)):
+        return load
+    direct, terms = np.array([each[0] for each in filters])[position, None], np.zeros((2, count, len(filters)))
+    for column, (_, weights, times) in enumerate(filters):
+        terms[:, : len(times), column] = weights, dt / (dt + 2 * times)
+    weights, shares = terms[:, :, position, None]
+    memory = np.zeros((count, len(load.cells), problem.space.element.size))
+
+    def shape(step: int) -> np.ndarray:
+        given = load.at(step)
+        change = shares * (given - memory)
+        lagging = memory + change
+        np.add(lagging, change, out=memory)
+        return direct * given + (weights * lagging).sum(axis=0)
+
+    return Load(load.cells, shape, memory=memory)
 
 
 def _source_load(problem: Problem, index: int, dt: float, stencil: Stencil) -> Load:

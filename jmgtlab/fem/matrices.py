@@ -26,6 +26,13 @@ class Matrix:
         self.petsc.mult(self._x, self._y)
         return self._y.array.reshape(field.shape).copy()
 
+    def scaled(self, by_cell: np.ndarray) -> "Matrix":
+        """A copy with each owned cell's rows multiplied by a number."""
+        self._y.array[:] = np.repeat(by_cell, len(self._y.array) // max(len(by_cell), 1))
+        copy = self.petsc.copy()
+        copy.diagonalScale(L=self._y)
+        return Matrix(copy)
+
 
 class Assembler:
     """Coefficients enter as functions, so one compiled form serves every case of a dimension and degree."""
@@ -77,7 +84,7 @@ class Assembler:
         return Matrix(matrix)
 
     def absorption(self) -> Matrix:
-        """C: α = c on the absorbing boundary."""
+        """C, on the absorbing boundary."""
         mesh, d = self.domain.mesh, self.domain.dimension
         basix_faces = basix.topology(CELL_TYPES[d])[d - 1]
         renumber = np.array([basix_faces.index(list(vertices)) for vertices in face_vertices(d)])
@@ -85,7 +92,7 @@ class Assembler:
         entities = np.column_stack([cells, renumber[faces]]).astype(np.int32).ravel()
         mesh.topology.create_connectivity(d - 1, d)
         ds = ufl.Measure("ds", domain=mesh, subdomain_data=[(forms.ABSORBING, entities)])
-        alpha = self._function(self.space.c * self.space.compressibility)
+        alpha = self._function(self.space.absorptivity)
         return self._assemble(forms.mass(self._u, self._v, alpha, self._r, ds(forms.ABSORBING)))
 
     def stiffness(self, kappa: np.ndarray, penalties: np.ndarray) -> Matrix:
@@ -96,21 +103,3 @@ class Assembler:
         field = np.einsum("cf,cvfx->cvx", reach, domain.vertices[:, :, None] - domain.vertices[:, None])
         coefficients = (self._function(kappa), self._function(1 / self.space.inverse_density), self._function(field, 1))
         return self._assemble(forms.interior_penalty(self._u, self._v, *coefficients, self._r))
-
-    def blocks(self, matrix: Matrix) -> np.ndarray:
-        """Each owned cell's rows as dense blocks (cell, itself and then each face's neighbour, node, node)."""
-        domain, size = self.domain, self.space.element.size
-        cell_map = domain.mesh.topology.index_map(domain.dimension)
-        number = cell_map.local_to_global(np.arange(len(domain.volume), dtype=np.int32))
-        own = np.arange(domain.owned)
-        coupled = number[np.column_stack([own, domain.neighbour[own]])]
-        present = np.column_stack([np.ones(len(own), dtype=bool), domain.interior[own]])
-        # A row holds the blocks of its coupled cells in ascending global order.
-        position = ((coupled[:, None, :] < coupled[:, :, None]) & present[:, None, :]).sum(axis=2)
-        starts, _, values = matrix.petsc.getValuesCSR()
-        blocks = np.zeros((*coupled.shape, size, size))
-        for slot in range(coupled.shape[1]):
-            cells = np.flatnonzero(present[:, slot])
-            first = starts[:-1].reshape(-1, size)[cells] + size * position[cells, slot, None]
-            blocks[cells, slot] = values[first[..., None] + np.arange(size)]
-        return blocks

@@ -6,7 +6,6 @@ With equal κ on both sides ω = 1/2, so the paper's χ/h_F is p = 2χ/h_F.
 from functools import cache
 
 import numpy as np
-from scipy.linalg import eigh
 
 from jmgtlab.element import Element, quadrature
 from jmgtlab.fem.domain import Domain
@@ -42,7 +41,8 @@ def trace_constant(element: Element, axisymmetric: bool) -> float:
         return (modes.T * (rule * at[:, 0] if axisymmetric else rule)) @ modes
 
     faces = sum(gram(at, face_weights) for at in face_points)
-    return float(eigh(faces, gram(points, weights), eigvals_only=True)[-1])
+    whiten = np.linalg.inv(np.linalg.cholesky(gram(points, weights)))
+    return float(np.linalg.eigvalsh(whiten @ faces @ whiten.T)[-1])
 
 
 def _shortfall(domain: Domain, element: Element, cells: np.ndarray, sides: np.ndarray) -> np.ndarray:

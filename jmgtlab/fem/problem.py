@@ -43,7 +43,9 @@ def _mesh_key(case: Case, digest: str | None) -> Hashable:
     regions = [(region.x, region.y, region.z, region.center, region.radius, region.h) for region in case.regions]
     sources = [(source.x, source.y, source.z) for source in case.sources if source.ranges]
     bounds = derived.meshed_bounds(case).tobytes()
-    return case.geometry, case.numerics.h, case.numerics.n, bounds, *regions, *sources
+    grading = case.numerics.grading, len(derived.followed_regions(case))
+    graded_interval = case.geometry.dimension == 1 and derived.grades_interval(case)
+    return case.geometry, case.numerics.h, case.numerics.n, grading, graded_interval, bounds, *regions, *sources
 
 
 def _domain(case: Case) -> Domain:
@@ -56,7 +58,7 @@ def _domain(case: Case) -> Domain:
 
 
 class Problem:
-    """The semi-discrete problem: M (z + k u²/2)_tt + C z_t + A z + B u_t = F, with z = u + τ u_t."""
+    """The semi-discrete problem: M (z + k u²/2 + Σ η s)_tt + C z_t + A z + B u_t = F, with z = u + τ u_t."""
 
     def __init__(self, case: Case) -> None:
         started = time.perf_counter()
@@ -72,19 +74,31 @@ class Problem:
         self.materials = derived.materials(case)
         self.region = labels.region[domain.cell_ids]
 
-        c, rho, b = np.array([(m.c, m.rho, m.b) for m in self.materials]).T
-        key = (case.numerics.q, *(array.tobytes() for array in (c, rho, labels.region, labels.absorbing)))
+        linear = np.array([(m.c, m.rho, m.relaxations.frozen, m.phase_speed) for m in self.materials])
+        key = (case.numerics.q, *(array.tobytes() for array in (linear, labels.region, labels.absorbing)))
         self.space = _latest(
-            _spaces,
-            key,
-            lambda: Space(domain, case.numerics.q, case.geometry, labels, c[self.region], rho[self.region]),
+            _spaces, key, lambda: Space(domain, case.numerics.q, case.geometry, labels, *linear[self.region].T)
         )
+        c, b = np.array([(m.c, m.b) for m in self.materials]).T
         # b/c², a time: B is A with each cell's coefficient multiplied by it.
         self.viscous_times = tuple(b / c**2)
         self.viscous_time = np.array(self.viscous_times)[self.region]
         present = {self.viscous_times[region] for region in np.unique(labels.region)}
         self.uniform_viscous_time = float(present.pop()) if len(present) == 1 else None
         self.is_linear = case.medium.k_scale == 0 or all(material.k == 0 for material in self.materials)
+        self.captures_shocks = case.numerics.shock_capturing and not self.is_linear and not self.is_manufactured
+        # η and τ as (cell, term). A term that a cell lacks has no strength.
+        terms = np.zeros((2, len(c), max(len(m.relaxations.times) for m in self.materials)))
+        for position, medium in enumerate(m.relaxations for m in self.materials):
+            terms[:, position, : len(medium.times)] = medium.strengths, medium.times
+        self.relaxation_strengths, self.relaxation_times = terms[:, self.region]
+
+    @cached_property
+    def crossing_time(self) -> float:
+        """Of the domain's longest side, at the lowest speed."""
+        corners, largest = self.domain.vertices.reshape(-1, self.domain.dimension), self.ranks.max
+        extent = largest(corners.max(axis=0, initial=-np.inf)) + largest(-corners.min(axis=0, initial=np.inf))
+        return float(extent.max() * largest((1 / self.space.c).max(initial=0)))
 
     def k_at(self, points: np.ndarray) -> np.ndarray:
         """k at points (owned cell, point, axis)."""
@@ -97,9 +111,17 @@ class Problem:
 
     @cached_property
     def nodal_k(self) -> np.ndarray:
+        if not any(isinstance(material.k, str) for material in self.materials):
+            k = np.array([material.k for material in self.materials]) * self.case.medium.k_scale
+            return np.broadcast_to(k[self.region[: self.domain.owned], None], self.space.shape)
         nodes = self.space.nodes
         # Just inside the cell, so that a k that jumps at a face takes this side's value.
         return self.k_at(nodes + 1e-12 * (nodes.mean(axis=1, keepdims=True) - nodes))
+
+    @cached_property
+    def frozen_k(self) -> np.ndarray:
+        """k at the nodes, once the equation is divided through so that M has the frozen speed."""
+        return self.nodal_k / self.space.frozen[: self.domain.owned, None]
 
     @cached_property
     def exact(self) -> Any:
@@ -119,5 +141,5 @@ class Problem:
         formulas: dict[str, Formula] = {f"initial.{key}": as_formula(value) for key, value in self.case.initial}
         if self.is_manufactured:
             formulas = {f"exact.u, derivative {order}": self.exact.derivative(order) for order in range(3)}
-        nodes = self.space.nodes
-        return [np.array(formula.bind(nodes, key=key)(0.0)) for key, formula in formulas.items()]
+        nodes = self.space.nodes if any(formula.names for formula in formulas.values()) else np.zeros((1, 1, 1))
+        return [np.broadcast_to(f.bind(nodes, key=key)(0.0), self.space.shape) for key, f in formulas.items()]

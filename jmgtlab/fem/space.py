@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from jmgtlab.case.geometry import BuiltShape, Shape
 from jmgtlab.element import lagrange, quadrature
@@ -13,6 +12,7 @@ from jmgtlab.fem.domain import Domain
 from jmgtlab.fem.integration import FaceRule
 from jmgtlab.fem.labels import Labels
 from jmgtlab.fem.penalty import side_penalties
+from jmgtlab.locate import distance_from
 
 # σ at the layer's far side, in c / thickness. More reflects from the ramp, less from the wall.
 _LAYER_STRENGTH = 5.0
@@ -22,13 +22,26 @@ class Space:
     """Fields are arrays (owned cell, node). Coefficients are per cell, ghosts included."""
 
     def __init__(
-        self, domain: Domain, degree: int, shape: Shape, labels: Labels, c: np.ndarray, rho: np.ndarray
+        self,
+        domain: Domain,
+        degree: int,
+        shape: Shape,
+        labels: Labels,
+        c: np.ndarray,
+        rho: np.ndarray,
+        frozen: np.ndarray,
+        phase_speed: np.ndarray,
     ) -> None:
         self.domain = domain
         self.element = lagrange(domain.dimension, degree)
         self.shape = (domain.owned, self.element.size)
         self.c = c
-        self.compressibility = 1 / (rho * c**2)
+        # The equation is divided by ρc². M has only the `frozen` share of that, c²/c∞², which acts at once.
+        self.load_weight, self.frozen = 1 / (rho * c**2), frozen
+        self.compressibility = frozen * self.load_weight
+        # The absorbing boundary takes the mean of w_t and `outflow_ratio` z_t, which gives the medium's own impedance.
+        self.absorptivity = phase_speed * self.compressibility
+        self.outflow_ratio = (c / phase_speed) ** 2 / frozen
         self.inverse_density = 1 / rho
         self.absorbing = domain.owned_faces(labels.absorbing)
         self.layer_damping = self._layer_damping(shape, labels) if shape.absorbing_layer else None
@@ -83,14 +96,14 @@ class Space:
 
     @cached_property
     def absorption_blocks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The cells on the absorbing boundary, and M⁻¹C on each."""
+        """The cells on the absorbing boundary, and C on each."""
         rule = self.face_rule(self.absorbing)
         cells, row = np.unique(rule.cells, return_inverse=True)
-        weights = rule.weights * (self.c * self.compressibility)[rule.cells, None]
+        weights = rule.weights * self.absorptivity[rule.cells, None]
         blocks = np.zeros((len(cells), self.element.size, self.element.size))
         where = (row[:, None, None], rule.nodes[:, :, None], rule.nodes[:, None, :])
         np.add.at(blocks, where, (rule.basis.T * weights[:, None]) @ rule.basis)
-        return cells, np.linalg.solve(self.mass_blocks(cells), blocks)
+        return cells, blocks
 
     def jumps(self, field: np.ndarray) -> np.ndarray:
         """[field] at the face nodes (owned cell, face, face node); 0 on the boundary."""
@@ -105,6 +118,8 @@ class Space:
             depth = np.linalg.norm(nodes - shape.clip(nodes), axis=-1)
         else:
             samples = quadrature(self.domain.dimension - 1, 12)[0] @ labels.absorbing_corners
-            depth = shape.absorbing_layer - cKDTree(samples.reshape(-1, nodes.shape[-1])).query(nodes)[0]
+            depth = shape.absorbing_layer - distance_from(
+                *(each.reshape(-1, nodes.shape[-1]) for each in (samples, nodes))
+            ).reshape(self.shape)
         peak = _LAYER_STRENGTH * self.c[: self.domain.owned, None] / shape.absorbing_layer
         return peak * np.clip(depth / shape.absorbing_layer, 0, 1) ** 2

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from jmgtlab.case import derived
-from jmgtlab.case.extent import Extent
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, Transducer
 from jmgtlab.case.model import Case
 from jmgtlab.errors import CaseError
 from jmgtlab.meshing.gmsh_session import gmsh_model, node_coordinates, with_own_gmsh
 from jmgtlab.meshing.simplex_mesh import SimplexMesh
-
-_CELLS_PER_CIRCLE = 12
-_OVERSHOOT = 0.1
+from jmgtlab.meshing.sizes import CELLS_PER_CIRCLE, box_of, refinements, set_size_field, size_at
+from jmgtlab.meshing.smoothing import smoothed
 
 
 def build_mesh(case: Case) -> SimplexMesh:
@@ -32,25 +30,9 @@ def build_mesh(case: Case) -> SimplexMesh:
     return mesh
 
 
-def _box_of(case: Case, extent: Extent, bounds: np.ndarray) -> np.ndarray:
-    """An extent's corners. One that reaches the domain's side runs on, through the absorbing layer."""
-    assert isinstance(case.geometry, BuiltShape)
-    stated = case.geometry.bounds
-    size = stated[1] - stated[0]
-    box = bounds + _OVERSHOOT * np.array([-size, size])
-    for axis, (low, high) in extent.ranges.items():
-        if low > stated[0, axis] + 1e-9 * size[axis]:
-            box[0, axis] = min(low, bounds[1, axis])
-        if high < stated[1, axis] - 1e-9 * size[axis]:
-            box[1, axis] = max(high, bounds[0, axis])
-    if (center := getattr(extent, "center", None)) is not None:
-        box = np.array(center) + np.array([[-1], [1]]) * getattr(extent, "radius", 0.0)
-    return box
-
-
 def _edges(case: Case, bounds: np.ndarray, axis: int) -> Iterator[float]:
     for extent in (*case.regions, *case.sources):
-        yield from (x for x in _box_of(case, extent, bounds)[:, axis] if bounds[0, axis] < x < bounds[1, axis])
+        yield from (x for x in box_of(case, extent, bounds)[:, axis] if bounds[0, axis] < x < bounds[1, axis])
 
 
 def _regular_grid(case: Case, bounds: np.ndarray, n: int) -> SimplexMesh:
@@ -72,13 +54,19 @@ def _interval(case: Case, bounds: np.ndarray) -> SimplexMesh:
     assert case.numerics.h is not None
     breaks = np.unique([*bounds[:, 0], *_edges(case, bounds, 0)])
     breaks = breaks[np.diff(breaks, prepend=-np.inf) > 1e-12 * np.ptp(breaks)]
-    pieces = [breaks[:1]]
+    h, zones, pieces = case.numerics.h, refinements(case, bounds), [breaks[:1]]
     for start, end in pairwise(breaks):
-        size = case.numerics.h
-        for region in case.regions:
-            low, high = _box_of(case, region, bounds)[:, 0]
-            size = min(size, region.h) if region.h and low < (start + end) / 2 < high else size
-        pieces.append(np.linspace(start, end, int(np.ceil((end - start) / size * (1 - 1e-9))) + 1)[1:])
+        if derived.grades_interval(case):
+            # The samples crowd towards the ends, where the size changes.
+            samples = start + (end - start) * (1 - np.cos(np.linspace(0, np.pi, 4001))) / 2
+            cells = np.cumsum([0, *np.diff(samples) / size_at((samples[1:, None] + samples[:-1, None]) / 2, h, zones)])
+        else:
+            size = min([h, *(zone.size for zone in zones if zone.box[0, 0] < (start + end) / 2 < zone.box[1, 0])])
+            samples, cells = np.array([start, end]), np.array([0, (end - start) / size])
+        count = int(np.ceil(cells[-1] * (1 - 1e-9)))
+        shares = np.interp(np.linspace(0, cells[-1], count + 1), cells, (samples - start) / (end - start))
+        even = np.allclose(np.diff(shares), 1 / count, rtol=1e-6, atol=0)
+        pieces.append((np.linspace(start, end, count + 1) if even else start + (end - start) * shares)[1:])
     points = np.concatenate(pieces)
     return SimplexMesh(points[:, None], np.arange(len(points) - 1)[:, None] + [0, 1])
 
@@ -116,15 +104,15 @@ def _add_transducer(occ: Any, shape: Transducer, bounds: np.ndarray, unit: float
 
 def _unstructured(case: Case, shape: BuiltShape, bounds: np.ndarray) -> SimplexMesh:
     assert case.numerics.h is not None
-    dimension = shape.dimension
+    dimension, graded, zones = shape.dimension, case.numerics.grading is not None, refinements(case, bounds)
     # OpenCASCADE's tolerances are absolute, so the model is drawn with a size near 1.
     unit = 10.0 ** np.floor(np.log10(np.ptp(bounds, axis=0).max()))
     options = {
         "Mesh.MeshSizeMin": 0,
         "Mesh.MeshSizeMax": case.numerics.h / unit,
         "Mesh.MeshSizeFromPoints": 0,
-        "Mesh.MeshSizeFromCurvature": _CELLS_PER_CIRCLE,
-        "Mesh.MeshSizeExtendFromBoundary": not any(region.h or region.radius for region in case.regions),
+        "Mesh.MeshSizeFromCurvature": CELLS_PER_CIRCLE,
+        "Mesh.MeshSizeExtendFromBoundary": not graded and not any(region.h or region.radius for region in case.regions),
         "Mesh.ElementOrder": 1,
         "Mesh.RecombineAll": 0,
         "Mesh.OptimizeThreshold": 0.5,
@@ -132,14 +120,18 @@ def _unstructured(case: Case, shape: BuiltShape, bounds: np.ndarray) -> SimplexM
     with gmsh_model(options) as gmsh:
         try:
             _draw(gmsh.model.occ, case, shape, bounds, unit)
-            _refine_regions(gmsh.model.mesh.field, case, bounds, unit)
+            set_size_field(gmsh.model.mesh.field, case.numerics.h, zones, unit)
             gmsh.model.mesh.generate(dimension)
             tags = gmsh.model.mesh.getElementsByType(2 if dimension == 2 else 4)[1]
         except Exception as error:  # gmsh raises nothing narrower
             raise CaseError(f"geometry: gmsh cannot mesh it ({error}). Check its sizes against h.") from None
         used, cells = np.unique(tags, return_inverse=True)
         points = node_coordinates(gmsh, used)[:, :dimension] * unit
-    return SimplexMesh(points, cells.reshape(-1, dimension + 1))
+        cells = cells.reshape(-1, dimension + 1)
+        if graded and dimension == 2:
+            fixed = ~np.isin(used, gmsh.model.mesh.getNodes(2, returnParametricCoord=False)[0])
+            points = smoothed(points, cells, fixed, size_at(points[cells].mean(axis=1), case.numerics.h, zones))
+    return SimplexMesh(points, cells)
 
 
 def _draw(occ: Any, case: Case, shape: BuiltShape, bounds: np.ndarray, unit: float) -> None:
@@ -147,32 +139,14 @@ def _draw(occ: Any, case: Case, shape: BuiltShape, bounds: np.ndarray, unit: flo
         domain = _add_transducer(occ, shape, bounds / unit, unit)
     else:
         domain = [_add_box(occ, bounds / unit)]
-    cuts = [_add_box(occ, _box_of(case, e, bounds) / unit) for e in (*case.regions, *case.sources) if e.ranges]
-    cuts += [_add_ball(occ, np.array(r.center) / unit, r.radius / unit) for r in case.regions if r.radius]
+    regions = derived.followed_regions(case)
+    cuts = [_add_box(occ, box_of(case, e, bounds) / unit) for e in (*regions, *case.sources) if e.ranges]
+    cuts += [_add_ball(occ, np.array(r.center) / unit, r.radius / unit) for r in regions if r.radius]
     if cuts:
         pieces, origins = occ.fragment(domain, cuts)
         inside = {piece for origin in origins[: len(domain)] for piece in origin}
         occ.remove([piece for piece in pieces if piece not in inside], recursive=True)
     occ.synchronize()
-
-
-def _refine_regions(fields: Any, case: Case, bounds: np.ndarray, unit: float) -> None:
-    """Grade the size from a region's own h, or a ball's curvature, up to the case's."""
-    assert case.numerics.h is not None
-    tags = []
-    for region in case.regions:
-        size = min(region.h or np.inf, 2 * np.pi * (region.radius or np.inf) / _CELLS_PER_CIRCLE)
-        if size < case.numerics.h:
-            box = np.pad(_box_of(case, region, bounds), ((0, 0), (0, 3 - bounds.shape[1])))
-            settings = {"VIn": size, "VOut": case.numerics.h, "Thickness": 2 * case.numerics.h}
-            settings |= {f"{x}{end}": box[i, a] for i, end in enumerate(("Min", "Max")) for a, x in enumerate("XYZ")}
-            tags.append(fields.add("Box"))
-            for name, value in settings.items():
-                fields.setNumber(tags[-1], name, value / unit)
-    if tags:
-        smallest = fields.add("Min")
-        fields.setNumbers(smallest, "FieldsList", tags)
-        fields.setAsBackgroundMesh(smallest)
 
 
 def _name_boundaries(mesh: SimplexMesh, shape: BuiltShape, bounds: np.ndarray) -> dict[str, np.ndarray]:

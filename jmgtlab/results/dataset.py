@@ -50,6 +50,24 @@ class DatasetBuilder:
             "density": (("cell",), np.array([material.rho for material in problem.materials])[region]),
         }
 
+    def relaxations(self) -> dict[str, xr.Variable]:
+        """Each material's terms, padded with NaN; nothing if none relaxes."""
+        media = [material.relaxations for material in self._problem.materials]
+        if not (most := max(len(medium.times) for medium in media)):
+            return {}
+
+        def padded(rows: list[tuple[float, ...]]) -> np.ndarray:
+            return np.array([[*row, *[np.nan] * (most - len(row))] for row in rows])
+
+        entries = {
+            "relaxation_time": (("material", "term"), padded([medium.times for medium in media])),
+            "relaxation_strength": (("material", "term"), padded([medium.strengths for medium in media])),
+            "frozen_speed": (("material",), [material.frozen_speed for material in self._problem.materials]),
+            "fit_band": (("material", "band_end"), [medium.band for medium in media]),
+            "fit_error": (("material",), [medium.error for medium in media]),
+        }
+        return {name: variable(name, *entry) for name, entry in entries.items()}  # type: ignore[misc]
+
     def build(self, recorded: Recorded, attrs: dict[str, Any]) -> xr.Dataset:
         domain, probes = self._problem.domain, self._problem.case.record.probes
         labels = dict(self._mesh)

@@ -1,7 +1,6 @@
 """Recorders of one field that sums up many steps."""
 
 import numpy as np
-from numba import njit, prange
 
 from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
@@ -9,34 +8,50 @@ from jmgtlab.results.layout import FIELD
 from jmgtlab.results.recorder import Recorded, Recorder
 from jmgtlab.stepping.stepper import Stepper
 
-
-@njit(cache=True, parallel=True)
-def _accumulate(u: np.ndarray, weight: float, highest: np.ndarray, lowest: np.ndarray, squares: np.ndarray) -> None:
-    for at in prange(len(u)):
-        highest[at] = u[at] if u[at] > highest[at] else highest[at]
-        lowest[at] = u[at] if u[at] < lowest[at] else lowest[at]
-        squares[at] += weight * u[at] * u[at]
+# Harmonics take in this many steps at once, as one matrix product.
+_BLOCK = 16
 
 
-@njit(cache=True, parallel=True)
-def _add_weighted(u: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-    for row in range(len(weights)):
-        for at in prange(len(u)):
-            sums[row, at] += weights[row] * u[at]
+class Summaries(Recorder):
+    """What the scheme gathers as it steps, since it has the values at hand."""
 
-
-class Extremes(Recorder):
-    def __init__(self, problem: Problem, stepper: Stepper, steps: int) -> None:
-        self._gather, self._index, self._steps = problem.domain.gather, stepper.index, steps
-        u = stepper.raw_u
-        self._fields = {"u_max": u.copy(), "u_min": u.copy(), "exposure": np.zeros_like(u)}
+    def __init__(self, problem: Problem, stepper: Stepper) -> None:
+        self._gather, self._stepper = problem.domain.gather, stepper
 
     def record(self, stepper: Stepper) -> None:
-        weight = stepper.dt / 2 if stepper.step in (0, self._steps) else stepper.dt
-        _accumulate(stepper.raw_u, weight, *self._fields.values())
+        pass
 
     def result(self, steps_recorded: int) -> Recorded:
-        return {name: (FIELD, self._gather(field.take(self._index))) for name, field in self._fields.items()}
+        extremes = zip(("u_max", "u_min", "exposure"), self._stepper.extremes(steps_recorded - 1), strict=True)
+        fields: Recorded = {name: (FIELD, self._gather(field)) for name, field in extremes}
+        return fields | {name: (FIELD[:1], self._gather(values)) for name, values in self._stepper.by_cell().items()}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {}
+
+
+class SteadyExtremes(Recorder):
+    """Over the last whole period, which leaves out a tone's switch-on."""
+
+    def __init__(self, problem: Problem, stepper: Stepper, steps: int, frequency: float) -> None:
+        self._gather, self._index, self._steps = problem.domain.gather, stepper.index, steps
+        self._first = steps - int(np.ceil(1 / (frequency * stepper.dt)))
+        self._fields = {
+            "steady_max": np.full_like(stepper.raw_u, -np.inf),
+            "steady_min": np.full_like(stepper.raw_u, np.inf),
+        }
+
+    def record(self, stepper: Stepper) -> None:
+        if stepper.step >= self._first:
+            for keep, field in zip((np.maximum, np.minimum), self._fields.values(), strict=True):
+                keep(field, stepper.raw_u, out=field)
+
+    def result(self, steps_recorded: int) -> Recorded:
+        if steps_recorded <= self._steps:
+            return {}
+        return {
+            name: (FIELD, self._gather(field.take(self._index).astype(float))) for name, field in self._fields.items()
+        }
 
     def arrays(self) -> dict[str, np.ndarray]:
         return self._fields
@@ -65,17 +80,21 @@ class Harmonics(Recorder):
         series = np.column_stack([np.cos(phases), np.sin(phases), np.ones(len(step))])
         fit = np.linalg.pinv(series * np.sqrt(share)[:, None]) * np.sqrt(share)
         self._weights = np.vstack([fit[: record.harmonics], fit[fitted : fitted + record.harmonics]]).T.copy()
-        self._sums = np.zeros((2 * record.harmonics, len(stepper.raw_u)))
+        self._weights = self._weights.astype(stepper.raw_u.dtype)
+        self._sums = np.zeros((2 * record.harmonics, stepper.raw_u.size), dtype=stepper.raw_u.dtype)
+        self._waiting = np.zeros((_BLOCK, *stepper.raw_u.shape), dtype=stepper.raw_u.dtype)
 
     def record(self, stepper: Stepper) -> None:
-        if stepper.step >= self._first:
-            _add_weighted(stepper.raw_u, self._weights[stepper.step - self._first], self._sums)
+        if (taken := stepper.step - self._first) >= 0:
+            self._waiting[taken % _BLOCK] = stepper.raw_u
+            if (count := taken % _BLOCK + 1) == _BLOCK or stepper.step == self._steps:
+                self._sums += self._weights[taken + 1 - count : taken + 1].T @ self._waiting[:count].reshape(count, -1)
 
     def result(self, steps_recorded: int) -> Recorded:
         if steps_recorded <= self._steps:
             return {}
-        amplitudes = self._gather(np.hypot(*np.split(self._sums, 2)).T[self._index])
+        amplitudes = self._gather(np.hypot(*np.split(self._sums, 2)).T[self._index].astype(float))
         return {"harmonics": (("harmonic", *FIELD), None if amplitudes is None else np.moveaxis(amplitudes, 2, 0))}
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"sums": self._sums}
+        return {"sums": self._sums, "waiting": self._waiting}

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from jmgtlab.case.formula import Formula
 from jmgtlab.fem.norms import Norms
@@ -55,6 +54,8 @@ class ErrorNorms(Recorder):
         ]
 
     def result(self, steps_recorded: int) -> Recorded:
+        from scipy.integrate import cumulative_trapezoid
+
         part = dict(zip(_PARTS, self._ranks.sum(self._squares[:steps_recorded]).T, strict=True))
         so_far = cumulative_trapezoid(part["u_tt"] + self._tau * part["Γ u_tt"], dx=self._dt, initial=0)
         now = sum(part[name] for name in ("u_t", "sip u_t", "Γ u_t", "u", "sip u")) + self._tau / 2 * part["u_tt"]

@@ -17,8 +17,11 @@ class Diagnostics(Recorder):
         self._max_ku[stepper.step] = max(map(abs, stepper.ku_range))
 
     def result(self, steps_recorded: int) -> Recorded:
+        energy = self._ranks.sum(self._energy[:steps_recorded])
+        if len(measured := np.flatnonzero(~np.isnan(energy))):
+            energy = np.interp(np.arange(steps_recorded), measured, energy[measured])
         return {
-            "energy": (("step_time",), self._ranks.sum(self._energy[:steps_recorded])),
+            "energy": (("step_time",), energy),
             "max_ku": (("step_time",), self._ranks.max(self._max_ku[:steps_recorded])),
         }
 
@@ -38,7 +41,7 @@ class Probes(Recorder):
         self._values = np.zeros((steps + 1, len(labels.probe_cells)))
 
     def record(self, stepper: Stepper) -> None:
-        self._values[stepper.step, self._mine] = np.vecdot(self._basis, stepper.raw_u.take(self._index))
+        self._values[stepper.step, self._mine] = np.vecdot(self._basis, stepper.raw_u.flat[self._index])
 
     def result(self, steps_recorded: int) -> Recorded:
         return {"probe_u": (("step_time", "probe"), self._ranks.sum(self._values[:steps_recorded]))}

@@ -1,9 +1,9 @@
 """The mesh and the polynomials, recovered from a dataset's node coordinates."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 import xarray as xr
 
 from jmgtlab.element import lagrange, node_count
@@ -53,15 +53,17 @@ class StoredMesh:
         """`field` without padding, with cell and node last."""
         return field.isel(self._window).transpose(..., *FIELD)
 
-    def sampler(self, points: np.ndarray) -> tuple[scipy.sparse.csr_array, np.ndarray]:
-        """The matrix from flat nodal values to values at `points`, and which points lie inside."""
+    def sampler(self, points: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The sparse matrix from flat nodal values to values at `points`, and which points lie inside."""
+        import scipy.sparse
+
         cells, coordinates = locate(self.vertices, fold_about_axis(points) if self.axisymmetric else points)
         size = self.element.size
         columns = np.maximum(cells, 0)[:, None] * size + np.arange(size)
         entries = (self.element.basis(coordinates).ravel(), columns.ravel(), np.arange(len(points) + 1) * size)
         return scipy.sparse.csr_array(entries, shape=(len(points), len(self.nodes) * size)), cells >= 0
 
-    def sample(self, field: xr.DataArray, sampler: tuple[scipy.sparse.csr_array, np.ndarray]) -> xr.DataArray:
+    def sample(self, field: xr.DataArray, sampler: tuple[Any, np.ndarray]) -> xr.DataArray:
         """`field` at a sampler's points, NaN outside. A lazy field stays lazy."""
         matrix, inside = sampler
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-import numba
 import xarray as xr
 
 from jmgtlab.case.mesh_identity import holding_meshes
@@ -20,10 +19,8 @@ from jmgtlab.solver.notice import announce_if_long
 from jmgtlab.solver.plan import make_plan, size_of
 from jmgtlab.solver.process import Progress, deferred_signals, progress_reporter, solver_threads, warn_of_resolution
 from jmgtlab.solver.run import Run
-from jmgtlab.solver.thread_governor import thread_governor
 from jmgtlab.solver.watch import StepOutgrown
 from jmgtlab.solver.wave import expected_wave
-from jmgtlab.stepping.explicit.batches import thread_count
 
 
 @contextmanager
@@ -35,12 +32,7 @@ def prepared(case: Case) -> Iterator[Problem]:
             WORLD.on_root(lambda: estimate.check_memory(case, estimate.size_of(case), scheme, machines))
         problem = Problem(case)
         WORLD.on_root(lambda: estimate.check_memory(case, size_of(problem), scheme, machines))
-        allowed = numba.get_num_threads()
-        numba.set_num_threads(thread_count(problem.space))
-        try:
-            yield problem
-        finally:
-            numba.set_num_threads(allowed)
+        yield problem
 
 
 def drive(
@@ -72,7 +64,9 @@ def drive(
                     break
                 except StepOutgrown as outgrown:
                     softening = outgrown.softening
+            told = len(run.watch.warnings)
             dataset = run.dataset(attrs | ({"stop_reason": str(stop)} if stop else {}))
+            last_warnings = list(run.watch.warnings.values())[told:]
 
         if target is None:
             dataset = delivery.share(dataset)
@@ -84,6 +78,9 @@ def drive(
             if stop:
                 resume = " Run it again to go on from there." if isinstance(stop, Interrupted) else ""
                 stop.args = (f"{stop} What was computed is in {written}, marked incomplete.{resume}",)
+        # Only now, so that a warning which the user has made an error cannot cost the file.
+        for message in last_warnings:
+            warn_of_resolution(message)
         if stop:
             if target is None:
                 stop.args = (f"{stop} What was computed is in this error's `partial`.",)
@@ -101,7 +98,7 @@ def _step_to_end(
     progress = progress if WORLD.is_root else False
     with (
         deferred_signals() as signals,
-        thread_governor() as review_threads,
+        run.stepper.running(),
         progress_reporter(progress, run.stepper.step, run.plan.steps, "step") as report,
     ):
         while not run.finished:
@@ -114,7 +111,6 @@ def _step_to_end(
                     warn_of_resolution(message)
                 told = len(run.watch.warnings)
             report(run.stepper.step)
-            review_threads()
             if checkpoint and (saving or interrupted) and not run.finished:
                 checkpoint.save(run, softening)
                 due = time.monotonic() + checkpoint_every

@@ -35,6 +35,7 @@ def _compare(problems: tuple[Problem, Problem], plan: Plan, wave: Wave | None, p
     runs, domain = [Run(problem, plan, wave) for problem in problems], problems[0].domain
     norms = Norms(problems[0].space, problems[0].case.numerics.face_size)
     squares = np.zeros((plan.steps + 1, 2))
+    # One run's idle helpers would spin through the other's step, so neither has any.
     with progress_reporter(progress, 0, plan.steps, "step") as report:
         for step in range(plan.steps + 1):
             for run in runs:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jmgtlab.case.numerics import STEP_KEYS, Numerics
+from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.problem import Problem
@@ -14,13 +14,11 @@ from jmgtlab.solver.resolution import AIM_FOR, steps_per_period_needed
 from jmgtlab.solver.wave import Wave
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step
-from jmgtlab.stepping.newmark import Newmark
 from jmgtlab.stepping.stepper import Stepper
 
-# How far below zero k u may go at the explicit step. A run that goes further starts again at the next.
-ALLOWANCES = (0.08, 0.3, 0.6, 0.9)
+# How far below zero k u may go at the explicit step. A run that goes further may have to start again.
+ALLOWANCES = (0.08, 0.14, 0.2, 0.3, 0.6, 0.9)
 _FEWEST_STEPS = 100
-_NEWMARK_KEYS = ("nonlinearity", "newmark_beta", "newmark_gamma", "newmark_delta", "newmark_eta")
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,18 @@ class Plan:
     allowance: float = math.inf
     at_stability_limit: bool = False
 
-    def stepper(self, problem: Problem) -> Stepper:
+    def stepper(self, problem: Problem, wave: Wave | None) -> Stepper:
         if self.scheme == "explicit":
-            return Explicit(problem, self.dt, self.penalty)
+            frequency = wave.frequency if wave else 0.0
+            allowance = self.allowance if self.allowance < 1 else ALLOWANCES[0]
+            return Explicit(problem, self.dt, self.steps, self.penalty, frequency, allowance)
+        from jmgtlab.stepping.newmark import Newmark  # with SciPy's sparse matrices, which are slow to import
+
         return Newmark(problem, self.dt, self.penalty, self.implicit)
+
+
+def allowance_for(softening: float) -> float:
+    return next((level for level in ALLOWANCES if level > softening), ALLOWANCES[-1])
 
 
 def size_of(problem: Problem) -> estimate.Size:
@@ -51,13 +57,12 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     steps = stated or _accurate_steps(problem, wave, "newmark")
     implicit = (numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")) == "implicit"
     newmark = Plan("newmark", steps, t_end / steps, numerics.penalty or "paper", implicit)
-    tuned_for_newmark = any(getattr(numerics, key) != Numerics.model_fields[key].default for key in _NEWMARK_KEYS)
-    if numerics.scheme == "newmark" or (numerics.scheme == "auto" and tuned_for_newmark):
+    if numerics.asks_for_newmark:
         return newmark
 
     softening = max(softening, problem.ranks.max(-(problem.nodal_k * problem.initial_data[0]).min(initial=0)))
-    allowance = next((level for level in ALLOWANCES if level > softening), ALLOWANCES[-1])
-    penalty = numerics.penalty or "sharp"
+    allowance = allowance_for(softening)
+    penalty, may_choose = numerics.penalty or "sharp", numerics.scheme == "auto" and numerics.precision != "single"
     limit = stable_step(problem, penalty, allowance)
     if stated is None:
         steps = max(math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit"))
@@ -71,7 +76,7 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         )
     elif t_end / stated <= limit:
         return Plan("explicit", stated, t_end / stated, penalty)
-    elif numerics.scheme == "auto":
+    elif may_choose:
         return newmark
     else:
         key = next(key for key in STEP_KEYS if getattr(numerics, key))
@@ -80,7 +85,7 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
             f"limit on this mesh, {pretty(limit, 's')}. Take at least {math.ceil(t_end / limit)} steps, leave the "
             'step out, or use scheme = "newmark".'
         )
-    if numerics.scheme == "explicit":
+    if not may_choose:
         return explicit
     size = size_of(problem)
     fits = problem.ranks.agreed(lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit())

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from jmgtlab.case.material import Material
 from jmgtlab.case.units import pretty
 
 # Radians of phase error.
@@ -40,6 +41,16 @@ def mesh_warning(points_per_wavelength: float, q: int, phase: float) -> str | No
     return (
         f"The field is under-resolved: {points_per_wavelength:.1f} points per wavelength, where q = {q} needs "
         f"about {needed:.1f} over this distance. Raise q, or use a finer mesh."
+    )
+
+
+def band_warning(frequency: float, materials: list[Material]) -> str | None:
+    low, high = next((material.relaxations.band for material in materials if material.law), (0.0, math.inf))
+    if low <= frequency <= high:
+        return None
+    return (
+        f"The wave's frequency, {pretty(frequency, 'Hz')}, is outside the band over which the power law was fitted, "
+        f"{pretty(low, 'Hz')} to {pretty(high, 'Hz')}. Set medium.attenuation_band to cover it."
     )
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jmgtlab.case import derived
 from jmgtlab.errors import BlowUpError, CaseError
 from jmgtlab.fem.problem import Problem
 from jmgtlab.results.dataset import DatasetBuilder
-from jmgtlab.results.envelopes import Extremes, Harmonics
+from jmgtlab.results.envelopes import Harmonics, SteadyExtremes, Summaries
 from jmgtlab.results.error_norms import ErrorNorms
 from jmgtlab.results.layout import FIELD
 from jmgtlab.results.recorder import Recorded, Recorder
@@ -19,6 +20,7 @@ from jmgtlab.results.series import Diagnostics, Probes
 from jmgtlab.results.snapshots import Snapshots
 from jmgtlab.solver import estimate, resolution
 from jmgtlab.solver.plan import Plan, size_of
+from jmgtlab.solver.shock_report import shock_report
 from jmgtlab.solver.watch import Watch
 from jmgtlab.solver.wave import Wave
 
@@ -31,17 +33,19 @@ class Run:
         case, ranks, size = problem.case, problem.ranks, size_of(problem)
         machines = ranks.count_machines()
         ranks.on_root(lambda: estimate.check_memory(case, size, plan.scheme, machines, plan.steps))
-        self.watch = Watch(problem, plan, wave)
+        self.watch = Watch(problem, plan)
         self._check_resolution()
-        self.stepper = stepper = plan.stepper(problem)
+        self.stepper = stepper = plan.stepper(problem, wave)
         self.steps_recorded = 0
         self.stepping_seconds = 0.0
 
         streaming = ranks.agreed(lambda: estimate.streams(case, size))
         self.snapshots = Snapshots(problem, plan.dt, plan.steps, streaming, folder)
-        self._recorders: list[Recorder] = [Extremes(problem, stepper, plan.steps), Diagnostics(problem, plan.steps)]
+        self._recorders: list[Recorder] = [Summaries(problem, stepper), Diagnostics(problem, plan.steps)]
         if case.record.probes:
             self._recorders.append(Probes(problem, stepper, plan.steps))
+        if frequency := derived.tone_frequency(case):
+            self._recorders.append(SteadyExtremes(problem, stepper, plan.steps, frequency))
         if case.record.harmonics:
             self._recorders.append(Harmonics(problem, stepper, plan.steps))
         if case.exact is not None:
@@ -65,6 +69,7 @@ class Run:
             "mesh": resolution.mesh_warning(wave.points_per_wavelength, case.numerics.q, wave.path_phase),
             "step": resolution.step_warning(per_period, wave.frequency, plan.scheme, wave.path_phase),
         }
+        found["band"] = resolution.band_warning(wave.frequency, self.problem.materials)
         self.watch.warnings |= {kind: text for kind, text in found.items() if text}
 
     @property
@@ -107,13 +112,19 @@ class Run:
         recorded: Recorded = {"step_time": (("step_time",), np.arange(self.steps_recorded) * self.plan.dt)}
         for recorder in [self.snapshots, *self._recorders[:-1]]:
             recorded |= recorder.result(self.steps_recorded)
-        return self._builder.build(recorded, self.attrs() | attrs) if self.problem.ranks.is_root else None
+        if not self.problem.ranks.is_root:
+            return None
+        dataset = self._builder.build(recorded, {}).assign(self._builder.relaxations())
+        note, warning = shock_report(dataset, self._wave)
+        self.watch.warnings |= {"shock": warning} if warning else {}
+        return dataset.assign_attrs(self.attrs() | attrs | ({"shocks": note} if note else {}))
 
     def attrs(self) -> dict[str, Any]:
         wave, plan = self._wave, self.plan
         return {
             "complete": int(self.finished),
             "scheme": plan.scheme,
+            "precision": self.problem.case.numerics.precision or "double",
             "h_max": self.problem.domain.h_max,
             "dt": plan.dt,
             "steps": plan.steps,

@@ -7,14 +7,16 @@ import numpy as np
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import BlowUpError
 from jmgtlab.fem.problem import Problem
-from jmgtlab.solver.plan import Plan
-from jmgtlab.solver.wave import Wave
+from jmgtlab.solver.plan import Plan, allowance_for
+from jmgtlab.stepping.explicit.stability import stable_step
 from jmgtlab.stepping.stepper import Stepper
 
 DEGENERATE_BELOW = 0.1
 # A front is unresolved when jumps between cells pass this share of the field's amplitude.
 _JUMP_SHARE = 0.03
 _SHOCK_CHECKS = 30
+# The wave's age over the time in which its steepest slope would become a shock.
+_STEEP = 2.0
 
 
 class StepOutgrown(Exception):
@@ -25,27 +27,28 @@ class StepOutgrown(Exception):
 
 
 class Watch:
-    def __init__(self, problem: Problem, plan: Plan, wave: Wave | None) -> None:
-        self._problem, self._plan, self._wave = problem, plan, wave
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self._problem, self._plan = problem, plan
         self._check_every = max(1, plan.steps // _SHOCK_CHECKS)
-        self._largest_ku = 0.0
+        self._allowance = plan.allowance
         self.warnings: dict[str, str] = {}
 
     def check(self, stepper: Stepper, *flags: bool) -> list[bool]:
         """Raise on every rank if any is in trouble. Returns `flags`, each true if it is on any rank."""
         least, greatest = stepper.ku_range
-        local = [float(not math.isfinite(stepper.energy)), -least, greatest, *flags]
+        local = [float(not stepper.is_finite), -least, greatest, *flags]
         broken, softening, stiffening, *shared = self._problem.ranks.max(local)
         if broken:
             raise BlowUpError(self.describe(stepper, "the solution is no longer finite"))
         if 1 - softening < DEGENERATE_BELOW:
             cause = f"1 + k u fell to {max(1 - softening, 0):.2g}, and the equation degenerates at 0"
             raise BlowUpError(self.describe(stepper, cause))
-        if softening > self._plan.allowance:
-            raise StepOutgrown(softening)
+        if softening > self._allowance:
+            self._allowance = allowance_for(softening)
+            if self._plan.dt > stable_step(self._problem, self._plan.penalty, self._allowance):
+                raise StepOutgrown(softening)
         if stiffening >= 1:
             self.warnings.setdefault("range", "|k u| passed 1, outside the model's range. Lower the amplitude or k.")
-        self._largest_ku = max(self._largest_ku, softening, stiffening)
         if stepper.step % self._check_every == 0 or stepper.step == self._plan.steps:
             self._check_front(stepper)
         return [bool(flag) for flag in shared]
@@ -69,19 +72,21 @@ class Watch:
         return ", ".join(f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False))
 
     def _check_front(self, stepper: Stepper) -> None:
-        wave = self._wave
-        if wave is None or "shock" in self.warnings:
+        problem = self._problem
+        captured = self._plan.scheme == "explicit" and problem.captures_shocks
+        if problem.is_linear or problem.is_manufactured or captured or "shock" in self.warnings:
             return
-        # A plane wave of this amplitude shocks when this reaches 1; no beam does so sooner.
-        steepening = self._largest_ku / 2 * min(wave.path_phase, 2 * math.pi * wave.frequency * stepper.time)
-        if steepening < 0.9:
+        # Elsewhere a jump is a linear wave's, on a coarse mesh or at a source's edge.
+        slopes = np.abs(problem.nodal_k * stepper.field("u_t")).max(axis=1)
+        steep = slopes / 2 * min(stepper.time, problem.crossing_time) > _STEEP
+        if not problem.ranks.max(steep.any()):
             return
         u = stepper.field("u")
-        jumps = np.abs(self._problem.space.jumps(u)).max(axis=(1, 2))
+        jumps = steep * np.abs(problem.space.jumps(u)).max(axis=(1, 2))
         largest_jump, amplitude = self._problem.ranks.max([jumps.max(initial=0), np.abs(u).max(initial=0)])
         if largest_jump > _JUMP_SHARE * amplitude:
             self.warnings["shock"] = (
                 f"The wave steepens into a shock that the mesh cannot resolve, from t = {pretty(stepper.time, 's')} "
                 f"near {self._place(np.broadcast_to(jumps[:, None], u.shape))}; wiggles there are numerical. "
-                "Add loss (b or attenuation), use a finer mesh, or lower the amplitude."
+                "Add loss (b or attenuation), use a finer mesh, or let the explicit scheme capture it."
             )

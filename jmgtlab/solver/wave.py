@@ -7,7 +7,6 @@ import numpy as np
 from jmgtlab.case.formula import as_formula
 from jmgtlab.fem.norms import Norms
 from jmgtlab.fem.problem import Problem
-from jmgtlab.solver.resolution import path_phase
 
 _SAMPLES = 20001
 
@@ -28,13 +27,10 @@ def expected_wave(problem: Problem) -> Wave | None:
     if not frequency:
         return None
     domain, space, ranks = problem.domain, problem.space, problem.ranks
-    corners = domain.vertices.reshape(-1, domain.dimension)
-    extent = ranks.max(corners.max(axis=0, initial=-np.inf)) + ranks.max(-corners.min(axis=0, initial=np.inf))
     longest_crossing = ranks.max((domain.diameter / space.c).max(initial=0))
-    speed = 1 / ranks.max((1 / space.c).max(initial=0))
     return Wave(
         frequency,
-        path_phase(frequency, speed, problem.case.numerics.t_end, extent),
+        2 * np.pi * frequency * min(problem.case.numerics.t_end, problem.crossing_time),
         float(space.element.degree / (frequency * longest_crossing)),
     )
 

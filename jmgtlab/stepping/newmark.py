@@ -1,6 +1,6 @@
 """The paper's scheme (its Section 2.5): Newmark on z and on u, solved for z̈.
 
-    M z̈ + A z + B u̇ + C ż + (k (u* ü + u̇* u̇), φ) = F      at step n + 1
+    M (z̈ + Σ η s̈) + A z + B u̇ + C ż + (k (u* ü + u̇* u̇), φ) = F      at step n + 1
 
 The lagged form takes u*, u̇* from step n and is first order; the implicit form takes them from n + 1.
 """
@@ -12,10 +12,11 @@ import numpy as np
 from jmgtlab.errors import BlowUpError
 from jmgtlab.fem.factor import Factor
 from jmgtlab.fem.integration import CellRule
-from jmgtlab.fem.loads import forcing_loads, source_loads
+from jmgtlab.fem.loads import forcing_loads, memories, source_loads
 from jmgtlab.fem.matrices import Assembler, Matrix
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.near_solver import Forecast, NearSolver, Operator
+from jmgtlab.stepping.newmark_relaxation import Relaxing
 from jmgtlab.stepping.stepper import Stepper
 
 _MAX_FIXED_POINT_ROUNDS = 50
@@ -35,7 +36,7 @@ def _assemble(problem: Problem, assembler: Assembler, penalties: np.ndarray) -> 
     if space.layer_damping is not None:
         rule = CellRule(space.domain, space.element, 2 * space.element.degree + 2)
         sigma = np.maximum(rule.values(space.layer_damping), 0)
-        weights = rule.weights * space.compressibility[: space.domain.owned, None]
+        weights = rule.weights * space.load_weight[: space.domain.owned, None]
         layer = (assembler.weighted_mass(rule, 2 * sigma * weights), assembler.weighted_mass(rule, sigma**2 * weights))
     return _Matrices(
         assembler.mass(), assembler.stiffness(space.inverse_density, penalties), assembler.absorption(), layer
@@ -65,17 +66,28 @@ class Newmark(Stepper):
         varying_k = any(isinstance(material.k, str) for material in problem.materials)
         self._rule = CellRule(space.domain, space.element, 3 * numerics.q + 2 * varying_k)
         mass_weights = self._rule.weights * space.compressibility[: space.domain.owned, None]
-        self._k_weights = problem.k_at(self._rule.points) * mass_weights
+        self._k_weights = problem.k_at(self._rule.points) * mass_weights / space.frozen[: space.domain.owned, None]
 
         self._forcing = forcing_loads(problem, dt)
         slope = np.array([-dt / 2, dt / 2]), np.array([-1 / dt, 1 / dt])
         self._sources = source_loads(problem, dt, (np.zeros(1), np.ones(1)), slope)
+        self._relaxing = Relaxing(problem, dt) if problem.relaxation_times.shape[1] else None
         self._start(mass_weights)
+        self._extremes = np.array([self.u, self.u, np.zeros(space.shape)])
 
         # The initial data's share of the nonlinearity is constant, so it is factored too.
         self._frozen = self._near_weights(self.u, self.u_t)
         frozen = bool(problem.ranks.max(self._frozen.any()))
-        factor_key = (key, dt, self._beta, self._gamma, tuple(self._lambda * np.array(problem.viscous_times)))
+        factor_key: tuple[object, ...] = (
+            key,
+            dt,
+            self._beta,
+            self._gamma,
+            tuple(self._lambda * np.array(problem.viscous_times)),
+        )
+        factor_key += tuple(
+            material.relaxations.times + material.relaxations.strengths for material in problem.materials
+        )
         self._factor = space.kept(
             "factor", object() if frozen else factor_key, lambda: self._factorise(assembler, frozen)
         )
@@ -104,7 +116,10 @@ class Newmark(Stepper):
     def _factorise(self, assembler: Assembler, frozen: bool) -> Factor:
         matrices, stiff, damp = self._matrices, self._beta * self.dt**2, self._gamma * self.dt
         viscous = self._lambda * (self.problem.uniform_viscous_time or 0.0)
-        terms = [(stiff + viscous, matrices.A), (1.0, matrices.M), (damp, matrices.C)]
+        M, C = matrices.M, matrices.C
+        if self._relaxing is not None:
+            M, C = M.scaled(1 + damp * self._relaxing.acceleration_slope), C.scaled(self._relaxing.outflow_slope)
+        terms = [(stiff + viscous, matrices.A), (1.0, M), (damp, C)]
         if self._B is not None:
             terms.append((self._lambda, self._B))
         if matrices.layer is not None:
@@ -114,13 +129,17 @@ class Newmark(Stepper):
         return Factor(terms, self.problem.space)
 
     def _linear_load(self, z: np.ndarray, z_t: np.ndarray, u_t: np.ndarray) -> np.ndarray:
-        """F − A z − B u̇ − C ż."""
+        """F − A z − B u̇ − C ż − M Σ η s̈."""
         matrices = self._matrices
         if self._B is None:
             load = -(matrices.A @ (z + self.problem.uniform_viscous_time * u_t))
         else:
             load = -(matrices.A @ z) - self._B @ u_t
-        load -= matrices.C @ z_t
+        if (relaxing := self._relaxing) is None:
+            load -= matrices.C @ z_t
+        else:
+            load -= matrices.C @ relaxing.outflow(z_t)
+            load -= matrices.M @ (relaxing.acceleration(z_t) if self.step else relaxing.first_acceleration(z_t))
         if matrices.layer is not None:
             load -= matrices.layer[0] @ z_t + matrices.layer[1] @ z
         for part in self._forcing:
@@ -157,6 +176,9 @@ class Newmark(Stepper):
         D = (z - u - tau * u_t) / (dt * (self._delta * dt + tau * self._eta))
         C = u_t + dt * self._eta * D
 
+        self._extremes[:] = self._extremes_with(self.u, self.dt if self.step else self.dt / 2)
+        if self._relaxing is not None:
+            self._relaxing.begin_step(self.z_t)
         self.step += 1
         load = self._linear_load(z, z_t, C)
         self.z_tt = self._factor.solve(load) if self.problem.is_linear else self._solve(load, u, D, C)
@@ -166,6 +188,8 @@ class Newmark(Stepper):
         self.z_t = z_t + dt * self._gamma * self.z_tt
         self.u = u + dt**2 * self._delta * self.u_tt
         self.u_t = u_t + dt * self._eta * self.u_tt
+        if self._relaxing is not None:
+            self._relaxing.end_step(self.z_t)
         self._measure()
 
     def _solve(self, load: np.ndarray, u_predicted: np.ndarray, D: np.ndarray, C: np.ndarray) -> np.ndarray:
@@ -188,15 +212,31 @@ class Newmark(Stepper):
         return z_tt
 
     def _measure(self) -> None:
-        self.raw_u = self.u.ravel()
         kinetic, potential = self._matrices.M @ self.z_t, self._matrices.A @ self.z_tau
         self.energy = float(np.vdot(self.z_t, kinetic) + np.vdot(self.z_tau, potential)) / 2
+        for rate in () if self._relaxing is None else self._relaxing.weighted_rates():
+            self.energy += float(np.vdot(rate, self._matrices.M @ rate)) / 2
+        self.is_finite = bool(np.isfinite(self.energy))
         ku = self.problem.nodal_k * self.u
         self.ku_range = float(ku.min(initial=0)), float(ku.max(initial=0))
+
+    def _extremes_with(self, u: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        high, low, exposure = self._extremes
+        return np.maximum(high, u), np.minimum(low, u), exposure + weight * u * u
+
+    def extremes(self, last_step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if last_step < self.step:
+            return tuple(self._extremes)
+        return self._extremes_with(self.u, self.dt / 2 if self.step else 0.0)
+
+    @property
+    def raw_u(self) -> np.ndarray:
+        return self.u.ravel()
 
     def field(self, name: str) -> np.ndarray:
         return getattr(self, name)
 
     def arrays(self) -> dict[str, np.ndarray]:
         state = {name: getattr(self, name) for name in ("u", "u_t", "u_tt", "z_tau", "z_t", "z_tt")}
-        return state | {"history": self._forecast.history, "gram": self._forecast.gram}
+        state |= memories(self._sources) | ({} if self._relaxing is None else {"s_t": self._relaxing.s_t})
+        return state | {"extremes": self._extremes, "history": self._forecast.history, "gram": self._forecast.gram}

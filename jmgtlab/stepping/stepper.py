@@ -1,6 +1,7 @@
 """What recorders and checkpoints may ask of a time scheme."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -10,12 +11,22 @@ class Stepper(ABC):
 
     dt: float
     step: int
-    # u in the scheme's own order, and where each (owned cell, node) lies in it.
-    raw_u: np.ndarray
+    # Where each (owned cell, node) lies in `raw_u.flat`.
     index: np.ndarray
-    # This rank's share of ½ ∫ z_t²/(ρc²) + |∇z|²/ρ, and its least and greatest k u at the nodes.
+    # This rank's share of the energy, or NaN at a step where it is not measured.
     energy: float
+    is_finite: bool
+    # This rank's least and greatest k u at the nodes.
     ku_range: tuple[float, float]
+
+    @property
+    @abstractmethod
+    def raw_u(self) -> np.ndarray:
+        """u in the scheme's own order and precision."""
+
+    def running(self) -> AbstractContextManager[None]:
+        """Holds whatever makes `advance` faster, such as threads."""
+        return nullcontext()
 
     @property
     def time(self) -> float:
@@ -27,6 +38,14 @@ class Stepper(ABC):
 
     @abstractmethod
     def advance(self) -> None: ...
+
+    @abstractmethod
+    def extremes(self, last_step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """max u, min u and ∫ u² dt, up to the present step or the one before it."""
+
+    def by_cell(self) -> dict[str, np.ndarray]:
+        """What the scheme itself has to report for each owned cell, by variable."""
+        return {}
 
     @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:

@@ -1,17 +1,62 @@
 """Closed forms to validate against. All arguments are SI numbers or arrays; frequencies are in Hz."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import jv
 
-__all__ = ["bowl_on_axis", "fubini", "mgt_wavenumber", "piston_on_axis", "reflection", "source_filter"]
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = [
+    "bowl_on_axis",
+    "dispersion",
+    "fubini",
+    "mendousse",
+    "mgt_wavenumber",
+    "piston_on_axis",
+    "reflection",
+    "sawtooth",
+    "source_filter",
+]
 
 
 def fubini(harmonic: Any, sigma: Any) -> Any:
     """A lossless plane wave's harmonic over the source amplitude, at σ = distance / shock distance < 1."""
     argument = np.multiply(harmonic, sigma)
     return 2 * jv(harmonic, argument) / argument
+
+
+def sawtooth(phase: Any, sigma: float) -> Any:
+    """A lossless plane wave over the source amplitude, at any σ. Past σ = 1 its shock stands at phase 0."""
+    launched = np.linspace(0, np.pi, 20001)
+    arrived = launched - sigma * np.sin(launched)
+    # What has overtaken the shock is lost in it.
+    kept = slice(int(np.flatnonzero(arrived <= 0)[-1]), None)
+    wrapped = (np.asarray(phase) + np.pi) % (2 * np.pi) - np.pi
+    return np.sign(wrapped) * np.interp(np.abs(wrapped), arrived[kept], np.sin(launched[kept]))
+
+
+def mendousse(phase: Any, sigma: float, goldberg: float) -> Any:
+    """The same with a loss that grows as f². Gol'dberg's number is 1/(α × the shock distance)."""
+    # Cole and Hopf's solution as an integral: its series of Bessel functions cancels to nothing for a large number.
+    reach = min(sigma, np.pi) + 12 * np.sqrt(sigma / goldberg)
+    shift = np.linspace(-reach, reach, 4001)
+    launched = np.asarray(phase)[..., None] - shift
+    exponent = -goldberg / 2 * (np.cos(launched) + shift**2 / (2 * sigma))
+    weights = np.exp(exponent - exponent.max(axis=-1, keepdims=True))
+    return (np.sin(launched) * weights).sum(axis=-1) / weights.sum(axis=-1)
+
+
+def dispersion(medium: Any, frequency: Any, *, region: int = 0) -> "xr.Dataset":
+    """`attenuation` in Np/m and `phase_speed` over frequency, for a tissue's name, a [medium] table or a case.
+
+    A power law has Kramers and Kronig's dispersion. For a case, `region` counts as in a result, and
+    `solved_attenuation` and `solved_phase_speed` are those of the relaxations that stand in for the law.
+    """
+    from jmgtlab.studies.dispersion import dispersion_of
+
+    return dispersion_of(medium, frequency, region)
 
 
 def mgt_wavenumber(frequency: Any, *, c: Any, b: Any, tau: Any) -> Any:

@@ -79,3 +79,25 @@ def spectrum(dataset: xr.Dataset, probe: int = 0) -> Any:
     """A probe's spectrum, without its mean, in dB below its highest line."""
     frequencies, levels = amplitude_spectrum(*probe_signal(dataset, probe))
     return _curve(frequencies, "frequency", prefixed(frequencies.max(initial=0), "Hz"), levels, "level", (1.0, "dB"))
+
+
+def dispersion(medium: Any, frequency: Any = None, *, region: int = 0) -> Any:
+    """Attenuation and phase speed against frequency, side by side. The arguments are `closed_forms.dispersion`'s."""
+    import holoviews as hv
+
+    from jmgtlab.studies.dispersion import dispersion_of
+
+    curves = dispersion_of(medium, frequency, region)
+    if not curves.dims:
+        raise ResultError("frequency: give several frequencies, or leave it out.")
+    frequencies, panels = curves["frequency"].values, []
+    x = frequencies, "frequency", prefixed(frequencies.max(), "Hz")
+    for name, label in (("attenuation", "attenuation"), ("phase_speed", "phase speed")):
+        scales = {"logx": True, "logy": name == "attenuation" and bool((curves[name] > 0).all())}
+        lines = [
+            _curve(*x, curves[prefix + name].values, label, (1.0, curves[name].units)).relabel(title).opts(**scales)
+            for prefix, title in (("", "stated"), ("solved_", "as solved"))
+            if prefix + name in curves
+        ]
+        panels.append(hv.Overlay(lines) if len(lines) > 1 else lines[0].relabel(""))
+    return hv.Layout(panels)

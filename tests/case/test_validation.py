@@ -40,7 +40,13 @@ BOX = {"shape": "box", "lower": [0, 0], "upper": [0.01, 0.01]}
         ({"times": [1.0]}, "record.times.*after t_end"),
         ({"boundaries": {"rigid": ["xmx"]}}, "Did you mean 'xmax'"),
         ({"sources": [], "attenuation": "1 dB/cm"}, "source frequency"),
-        ({"attenuation": "0.5 dB/cm/MHz"}, "at the source frequency"),
+        ({"attenuation": "0.5 dB/cm/MHz^3"}, "at most 2"),
+        ({"attenuation": "0.5 dB/cm/MHz", "attenuation_exponent": 1.1}, "Remove one"),
+        ({"attenuation": "0.5 dB/cm/MHz^y"}, "needs its y"),
+        ({"attenuation": "5000 dB/cm/MHz"}, "no relaxations follow"),
+        ({"attenuation_exponent": 1.1}, "needs an attenuation"),
+        ({"attenuation": "1 dB/cm/MHz", "relaxations": [{"tau": 1e-7, "b": 1}]}, "relaxations of its own"),
+        ({"relaxations": [{"tau": 0, "b": 1}]}, "medium.relaxations.0.tau"),
         ({"geometry": {"shape": "bowel"}}, "Did you mean 'bowl'"),
         ({"geometry": {**BOX, "upper": [0.01]}}, "same number of coordinates"),
         ({"exact": {"u": "abs(x)"}}, "differentiated"),
@@ -116,7 +122,29 @@ def test_a_region_overrides_its_tissue_and_the_medium():
     _, liver = materials(tube(b=1.0, k=1.0, regions=[{"x": [0, 0.005], "tissue": "Liver", "rho": 1000}]))
     assert (liver.c, liver.rho) == (1585.7, 1000)
     assert liver.k == pytest.approx(-9.28 / (1000 * 1585.7**2))
-    assert liver.b == pytest.approx(2 * 6.915 * 1585.7**3 / (2e6 * np.pi) ** 2)
+    assert (liver.b, liver.law) == (0, (6.915, 1, 1e6))
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"attenuation": "0.5 dB/cm/MHz^1.1"},
+        {"attenuation": "0,5 dB/(MHz^1.1 cm)"},
+        {"attenuation": "50 db / m / mhz**1.1"},
+        {"attenuation": "0.5 dB/cm/MHz^y", "attenuation_exponent": 1.1},
+        {"attenuation": f"{0.5 * 2**1.1} dB/cm", "attenuation_exponent": 1.1},
+    ],
+)
+def test_spellings_of_a_power_law(stated):
+    case = tube(frequency="2 MHz", **stated)
+    assert float(jl.closed_forms.dispersion(case, "3 MHz").attenuation) == pytest.approx(50 * 3**1.1 / 8.685890)
+    assert jl.Case(**case.to_dict()) == case
+
+
+def test_a_bare_attenuation_is_b_even_beside_a_tissue():
+    (medium,) = materials(tube(tissue="liver", c=None, attenuation="6 Np/m"))
+    assert not medium.relaxations.times
+    assert medium.b == pytest.approx(2 * 6 * 1585.7**3 / (2e6 * np.pi) ** 2)
 
 
 def test_the_paper_preset_is_the_example_file():

@@ -2,6 +2,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import JMGTLAB, SCHEMES, distance, run, small_arc, tube
 
@@ -13,6 +14,14 @@ CASES = {
     "layers": lambda: small_arc(
         harmonics=2, absorbing_layer="6 mm", k_scale=3, **{"regions.1.c": 1700, "regions.1.b": 1e-3}
     ),
+    "tissue": lambda: small_arc(
+        geometry={"shape": "bowl", "length": 0.04, "width": 0.03, "aperture": 0.02, "depth": 0.002},
+        regions=[{"x": [0.01, 0.02], "tissue": "skull"}, {"x": [0.02, 0.03], "y": [0, 0.005], "h": 0.002}],
+        medium={"tissue": "liver", "b": None, "k": None, "tau": 0},
+        pressure=1e6,
+        ramp_cycles=1,
+    ),
+    "shock": lambda: tube(B_over_A=5, pressure="20 MPa", h="0.1 mm", tissue="liver", t_end="9 us"),
     "3D errors": lambda: jl.cases.manufactured(dimension=3, q=2, n=2, t_end=0.05, steps=80, k=0.2),
     "axis": lambda: small_arc(
         geometry={"shape": "bowl", "length": 0.04, "width": 0.03, "aperture": 0.02, "depth": 0.002}, t_end="10 us"
@@ -37,9 +46,8 @@ def test_two_ranks_write_the_dataset_of_one(name, scheme, tmp_path):
     assert two.attrs["ranks"] == 2
     assert set(two.variables) == set(one.variables)
     for variable in one.variables:
-        assert abs(two[variable].values - one[variable].values).max() <= 1e-8 * abs(one[variable].values).max(), (
-            variable
-        )
+        ours, alone = (np.nan_to_num(result[variable].values) for result in (two, one))
+        assert abs(ours - alone).max() <= 1e-8 * abs(alone).max(), variable
 
 
 @pytest.mark.parametrize(

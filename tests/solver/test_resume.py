@@ -89,3 +89,24 @@ def test_a_kill_during_compilation_does_not_poison_the_next_run(tmp_path):
     process.wait()
     assert any(tmp_path.glob("cache/forms/*.c"))
     assert run(*command, env=cache).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "numerics", [{"scheme": "newmark", "steps": 600}, {"scheme": "explicit"}, {"precision": "single"}], ids=str
+)
+def test_relaxations_shocks_and_sleeping_cells_resume_bit_for_bit(numerics, tmp_path):
+    regions = [{"x": [0, 0.008], "h": "0.1 mm"}, {"x": [0.009, 0.01], "b": 1e-3}]
+    case = tube(tissue="liver", pressure="25 MPa", harmonics=2, regions=regions, **numerics)
+    whole = jl.solve(case)
+    for stop in (whole.attrs["steps"] // 2, whole.attrs["steps"] - 7):
+        with pytest.raises(jl.Interrupted):
+            jl.solve(
+                case,
+                output=tmp_path / "out.nc",
+                progress=lambda step, steps, stop=stop: (
+                    (step, steps) == (stop, whole.attrs["steps"]) and os.kill(os.getpid(), signal.SIGINT)
+                ),
+            )
+    resumed = jl.solve(case, output=tmp_path / "out.nc")
+    assert resumed.attrs["resumed_from_step"] == whole.attrs["steps"] - 6
+    xr.testing.assert_equal(resumed, whole)

@@ -7,9 +7,10 @@ from support import SCHEMES, distance, fitted_order, python, small_arc, tube
 import jmgtlab as jl
 from jmgtlab.fem.matrices import Assembler
 from jmgtlab.fem.problem import Problem
-from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.operators import operators_of
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step
+from jmgtlab.stepping.explicit.tables import mass_inverse
 
 
 def cavity(dimension=2, **changes):
@@ -23,25 +24,50 @@ def cavity(dimension=2, **changes):
 
 
 @pytest.mark.parametrize(
-    ("dimension", "q", "axisymmetric"), [(1, 3, False), (2, 1, False), (2, 4, False), (2, 3, True), (3, 2, False)]
+    ("dimension", "q", "axisymmetric"),
+    [(1, 3, False), (2, 1, False), (2, 4, False), (2, 4, True), (2, 6, True), (3, 2, False)],
 )
 def test_the_kernels_equal_the_assembled_forms(dimension, q, axisymmetric):
     region = {"x": [0.4, 1], "c": 2, "rho": 5, "b": 0.3}
     problem = Problem(
         cavity(dimension, q=q, b=0.1, regions=[region], axisymmetric=axisymmetric, boundaries={"default": "absorbing"})
     )
-    space, operators = problem.space, Operators(problem, "sharp")
+    space, operators = problem.space, operators_of(problem, "sharp")
     assembler, penalties = Assembler(space), space.penalties("sharp", "cell_mean")
     field = np.random.default_rng(0).normal(size=space.shape)
+    viscous, inverse = operators.viscous(problem.viscous_time), mass_inverse(space, np.arange(len(field)))
     for kernel, matrix in (
-        (operators.A, assembler.stiffness(space.inverse_density, penalties)),
-        (operators.B, assembler.stiffness(space.inverse_density * problem.viscous_time, penalties)),
-        (operators.C, assembler.absorption()),
+        (lambda x: operators.A(1, x), assembler.stiffness(space.inverse_density, penalties)),
+        (
+            lambda x: operators.B(viscous, 1, x),
+            assembler.stiffness(space.inverse_density * problem.viscous_time, penalties),
+        ),
+        (lambda x: operators.add_C(1, x, 0 * x), assembler.absorption()),
     ):
         assert (
-            distance(assembler.mass() @ operators.batches.unpack(kernel(operators.batches.pack(field))), matrix @ field)
-            < 1e-11
+            distance(operators.batches.unpack(kernel(operators.batches.pack(field))), inverse(matrix @ field)) < 1e-10
         )
+    # About an axis the inverse mass is exact one degree lower.
+    polynomial = (0.3 + space.nodes.sum(axis=2)) ** (q - axisymmetric)
+    assert distance(inverse(assembler.mass() @ polynomial), polynomial) < 1e-10
+
+
+@pytest.mark.parametrize("q", [1, 2, 3, 4])
+def test_order_q_about_an_axis(q):
+    geometry = {"shape": "box", "lower": [0, 0], "upper": [0.25, 0.25], "axisymmetric": True}
+    case = jl.cases.manufactured(
+        "sin(9*x + 1) * cos(12*y) * cos(t)",
+        geometry=geometry,
+        q=q,
+        t_end=0.05,
+        steps=1200,
+        b=1e-5,
+        scheme="explicit",
+        errors="exact",
+    )
+    sizes = np.array([4, 8] if q > 2 else [8, 16])
+    errors = [float(jl.solve(case.replace(n=n)).error_sip_exact.max()) for n in sizes]
+    assert fitted_order(1 / sizes, errors) == pytest.approx(q, abs=0.2)
 
 
 @pytest.mark.parametrize("tau", [0, 1e-7, 1e-3, 1], ids=["0", "far below dt", "near dt", "far above dt"])
@@ -107,7 +133,7 @@ def test_newmarks_penalty_is_raised_where_a_sliver_needs_it():
 
 def test_the_limit_is_close_to_the_true_one():
     problem = Problem(cavity(initial={"u": "sin(1e4*x*y + 1e3*x)"}, boundaries={"default": "absorbing"}))
-    stepper = Explicit(problem, 1.35 * stable_step(problem, "sharp", 0.08), "sharp")
+    stepper = Explicit(problem, 1.35 * stable_step(problem, "sharp", 0.08), 300, "sharp", 0, 0.08)
     with np.errstate(all="ignore"):
         for _ in range(300):
             stepper.advance()
@@ -145,15 +171,41 @@ print(hashlib.sha256(jl.solve(jl.cases.focused_ultrasound(h="2.5 mm")).u.values.
     assert python(code, env={"NUMBA_NUM_THREADS": "2"}) == python(code)
 
 
-def test_threads_rest_while_they_get_no_more_than_one_core():
-    code = """
-import time, numba, jmgtlab as jl
-used = []
-def sleepy(step, steps):
-    used.append(numba.get_num_threads())
-    time.sleep(0.01 * (step < 20))
-case = jl.cases.focused_ultrasound(h="2.5 mm")
-same = jl.solve(case, progress=sleepy).equals(jl.solve(case))
-print(min(used), numba.get_num_threads(), same)
-"""
-    assert python(code, env={"NUMBA_NUM_THREADS": "2"}) == "1 2 True"
+def test_energy_is_kept_about_an_axis():
+    energy = jl.solve(cavity(axisymmetric=True, initial={"u": "sin(1e4*x*y + 1e3*x)"}, scheme="explicit")).energy
+    assert float(energy.max() / energy.min()) < 1 + 1e-10
+
+
+def test_single_precision_stays_close_over_a_long_run():
+    case = cavity(axisymmetric=True, q=4, t_end=200, k=1e-3, initial={"u": "cos(pi*x) + exp(-9*y**2)"}, snapshots=1)
+    single, double = (jl.solve(case.replace(precision=p, steps=20000, scheme="explicit")) for p in ("single", None))
+    assert (single.attrs["precision"], double.attrs["precision"]) == ("single", "double")
+    assert 0 < distance(single.u, double.u) < 1e-3
+    assert distance(single.exposure, double.exposure) < 1e-3
+    with pytest.raises(jl.CaseError, match="for the explicit scheme"):
+        case.replace(precision="single", scheme="newmark")
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9), ("single", 1e-4)])
+def test_cells_ahead_of_the_wave_sleep_and_it_makes_no_difference(precision, tolerance):
+    case = small_arc(h="2 mm", t_end="12 us", precision=precision, scheme="explicit")
+    # Any forcing wakes every cell.
+    sleeping, awake = jl.solve(case), jl.solve(case.replace(forcing={"f": "0 * x"}))
+    assert not sleeping.exposure.where(sleeping.x > 0.055, 0).any()
+    for name in ("u", "u_max", "exposure", "energy"):
+        assert distance(sleeping[name], awake[name]) < tolerance
+
+
+def test_a_large_runs_energy_is_interpolated_closely(monkeypatch):
+    case = small_arc(h="1.5 mm", t_end="20 us")
+    sparse = jl.solve(case).energy
+    monkeypatch.setattr("jmgtlab.stepping.explicit.scheme._LARGE", np.inf)
+    assert 0 < distance(sparse, jl.solve(case).energy) < 5e-3
+
+
+def test_a_graded_mesh_takes_fewer_steps():
+    case = small_arc(regions=[{"x": [0.03, 0.04], "y": [-0.003, 0.003], "h": "1.2 mm"}], t_end="20 us")
+    plain, graded = jl.solve(case), jl.solve(case.replace(grading=0.2))
+    assert graded.attrs["steps"] < 0.95 * plain.attrs["steps"]
+    inside = (abs(graded.x - 0.035) < 0.005).all("node") & (abs(graded.y) < 0.003).all("node")
+    assert 0 < float((graded.x.max("node") - graded.x.min("node"))[inside].max()) < 1.5 * 1.2e-3

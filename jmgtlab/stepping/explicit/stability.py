@@ -3,105 +3,114 @@
 Write A, B, C for the operators after M⁻¹, and S = (1 + Δt C/2)⁻¹. All damping is positive, so a root
 can leave the unit circle only at −1. It stays inside while Δt² A < 12 and the largest eigenvalue of
 
-    Q K,    Q = S − Δt²/12 S A S,    K = (1 + 2s) Δt C/2 + (1 + s) (Δt² A/4 + Δt B)
+    Q K,    Q = S − Δt²/12 S A S,    K = (1 + s) (1 + r) Δt C/2 − Δt C/2 + (1 + s) (Δt² A/4 + Δt B)
 
-is under 1. Here s = κ/(1 − κ) allows for k u down to −κ, where sound is faster. τ > 0 only weakens
-the B term, so the limit for τ = 0 serves every τ.
+is under 1. Here s = κ/(1 − κ) allows for k u down to −κ, where sound is faster, and r is the boundary's
+`outflow_ratio`. τ > 0 only weakens the B term, and relaxations cannot follow so fast a mode, so neither enters.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from jmgtlab.fem.problem import Problem
-from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.operators import Operators, operators_of
 
-type _Map = Callable[[np.ndarray, np.ndarray], object]
+type _Map = Callable[[np.ndarray], np.ndarray]
+
+# A b/c² under this share of the step is folded into A even where it differs between regions.
+NEGLIGIBLE_VISCOSITY = 0.01
 
 
 def stable_step(problem: Problem, penalty: float | str, allowance: float) -> float:
     """The largest Δt that is stable while k u > −`allowance`."""
-    key = (penalty, problem.case.numerics.face_size, problem.viscous_times, allowance)
-    return problem.space.kept("stable step", key, lambda: _search(Operators(problem, penalty), allowance))
+    key = (penalty, problem.case.numerics.face_size, problem.case.numerics.precision, problem.viscous_times)
+    known = problem.space.kept("stable steps", key, dict[float, float])
+    if allowance not in known:
+        known[allowance] = _search(problem, penalty, allowance)
+    return known[allowance]
 
 
-def _search(operators: Operators, allowance: float) -> float:
-    speedup = allowance / (1 - allowance)
-    # Lanczos approaches from below.
-    stiffest = 1.02 * operators.space.kept("λ", operators.key, lambda: _largest_eigenvalue(operators, operators.A))
-    unstable = np.sqrt(12 / stiffest)
-    if _is_stable(operators, unstable, speedup):
-        return float(unstable)
+def undamped_limit(problem: Problem, penalty: float | str) -> float:
+    """The Δt at which Δt² A reaches 12."""
 
-    if operators.uniform_viscous_time is None:
-        most_viscous = 1.02 * _largest_eigenvalue(operators, operators.B)
-    else:
-        most_viscous = stiffest * operators.uniform_viscous_time
-    absorbing = operators.space.domain.ranks.max(np.trace(operators.absorption, axis1=1, axis2=2).max(initial=0))
+    def search() -> float:
+        operators = operators_of(problem, penalty)
+        unit = operators.units.time / problem.case.numerics.q**2
+        # Lanczos approaches from below.
+        return unit * float(np.sqrt(12 / (1.02 * _largest_eigenvalue(operators, lambda x: operators.A(unit, x)))))
+
+    numerics = problem.case.numerics
+    return problem.space.kept("undamped limit", (penalty, numerics.face_size, numerics.precision), search)
+
+
+def _search(problem: Problem, penalty: float | str, allowance: float) -> float:
+    operators, speedup = operators_of(problem, penalty), allowance / (1 - allowance)
+    unstable = undamped_limit(problem, penalty)
+    stiffest, viscous_time = 12 / unstable**2, max(problem.viscous_times)
+    apart = problem.uniform_viscous_time is None and viscous_time > NEGLIGIBLE_VISCOSITY * unstable
+    viscous = operators.viscous(problem.viscous_time) if apart else None
+    viscous_time = viscous_time if problem.uniform_viscous_time is None else problem.uniform_viscous_time
+    lagged = (1 + speedup) * (1 + problem.space.outflow_ratio[operators.absorbing_cells]) - 1
+
+    def is_stable(dt: float) -> bool:
+        boundary = operators.boundary(dt)
+
+        def Q(x: np.ndarray) -> np.ndarray:
+            x = operators.S(boundary, x.copy())
+            return x - operators.S(boundary, operators.A(dt / np.sqrt(12), x))
+
+        def K(x: np.ndarray) -> np.ndarray:
+            out = operators.A(np.sqrt((1 + speedup) * (dt**2 / 4 + dt * viscous_time * (not apart))), x)
+            if viscous is not None:
+                out += operators.B(viscous, (1 + speedup) * dt, x)
+            return operators.add_C(lagged * dt / 2, x, out)
+
+        return _largest_eigenvalue(operators, Q, K, iterations=20, enough=0.98) < 0.98
+
+    if is_stable(unstable):
+        return unstable
+    most_viscous = stiffest * viscous_time
+    if viscous is not None:
+        most_viscous = 1.02 * _largest_eigenvalue(operators, lambda x: operators.B(viscous, unstable, x)) / unstable
+    excess = np.trace(operators.absorption, axis1=1, axis2=2) * (lagged - 1) / 2
     # Q⁻¹ is at least S⁻¹ + Δt² A/12, which gives a step that is surely stable.
-    a, b = stiffest * ((1 + speedup) / 4 - 1 / 12), (1 + speedup) * most_viscous + speedup * absorbing
-    stable = 2 / (b + np.sqrt(b**2 + 4 * a))
+    a = stiffest * ((1 + speedup) / 4 - 1 / 12)
+    b = (1 + speedup) * most_viscous + problem.ranks.max(excess.max(initial=0))
+    stable = float(2 / (b + np.sqrt(b**2 + 4 * a)))
     while unstable > 1.06 * stable:
         # A small loss often only just rules out the top, so the trial leans towards it.
         trial = stable**0.4 * unstable**0.6
-        stable, unstable = (trial, unstable) if _is_stable(operators, trial, speedup) else (stable, trial)
-    return float(stable)
-
-
-def _is_stable(operators: Operators, dt: float, speedup: float) -> bool:
-    solve_boundary, work = operators.boundary_solver(dt), operators.batches.zeros()
-    index = operators.absorbing_index
-
-    def Q(x: np.ndarray, out: np.ndarray) -> None:
-        out[:] = x
-        solve_boundary(out)
-        solve_boundary(operators.A(out, work))
-        operators.combine(1.0, out, -(dt**2) / 12, work, out)
-
-    def K(x: np.ndarray, out: np.ndarray) -> None:
-        elastic, viscous = (1 + speedup) * dt**2 / 4, (1 + speedup) * dt
-        operators.A(x, out)
-        if operators.uniform_viscous_time is None:
-            operators.combine(elastic, out, viscous, operators.B(x, work), out)
-        else:
-            operators.combine(elastic, out, viscous * operators.uniform_viscous_time, out, out)
-        absorbed = (operators.absorption @ x.take(index)[..., None])[..., 0]
-        out.put(index, out.take(index) + (1 + 2 * speedup) * dt / 2 * absorbed)
-
-    return _largest_eigenvalue(operators, Q, K, iterations=20, enough=0.98) < 0.98
+        stable, unstable = (trial, unstable) if is_stable(trial) else (stable, trial)
+    return stable
 
 
 def _largest_eigenvalue(
-    operators: Operators,
-    Q: _Map,
-    K: _Map = lambda x, out: np.copyto(out, x),
-    iterations: int = 30,
-    enough: float = np.inf,
+    operators: Operators, Q: _Map, K: _Map | None = None, iterations: int = 30, enough: float = np.inf
 ) -> float:
     """Of Q K, by Lanczos in the inner product x M K y. SciPy's solvers cannot span MPI ranks."""
     batches, space = operators.batches, operators.space
     # The same start on any number of ranks gives the same step, and so the same result.
     unknown = space.domain.cell_ids[: space.domain.owned, None] * batches.nodes + np.arange(batches.nodes)
     noise = (unknown.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) ** 2 % np.uint64(1000003)
-    x = batches.pack((noise / 1000003 - 0.5) / np.sqrt(space.mass_terms[0].sum(axis=1, keepdims=True)))
-    before, Kx, image, work = (batches.zeros() for _ in range(4))
-    diagonal: list[float] = []
-    norms: list[float] = []
-    largest = 0.0
-    for _ in range(iterations):
-        K(x, Kx)
-        norm = np.sqrt(max(operators.inner(x, Kx, work), 0.0))
-        if norm <= 1e-7 * largest:
+    x = batches.pack((noise / 1000003 - 0.5) * np.sqrt(operators.units.mass / space.mass_terms[0].sum(axis=1))[:, None])
+    before, lanczos, largest = batches.zeros(), np.zeros((iterations, iterations)), 0.0
+    exhausted = 10 * float(np.sqrt(np.finfo(batches.dtype).eps))
+    for turn in range(iterations):
+        Kx = x if K is None else K(x)
+        norm = float(np.sqrt(max(operators.inner(x, Kx), 0.0)))
+        if norm <= exhausted * largest:
             break
-        operators.combine(1 / norm, x, 0.0, x, x)
-        operators.combine(1 / norm, Kx, 0.0, Kx, Kx)
-        Q(Kx, image)
-        operators.combine(1.0, image, -norm, before, before)
-        diagonal.append(operators.inner(before, Kx, work))
-        norms.append(norm)
-        x, before = operators.combine(1.0, before, -diagonal[-1], x, before), x
-        largest = float(eigvalsh_tridiagonal(np.array(diagonal), np.array(norms[1:]))[-1])
+        x *= 1 / norm
+        if K is not None:
+            Kx *= 1 / norm
+        before *= -norm
+        before += Q(Kx)
+        lanczos[turn, turn - 1] = norm * (turn > 0)
+        lanczos[turn, turn] = diagonal = operators.inner(before, Kx)
+        before -= diagonal * x
+        x, before = before, x
+        largest = float(np.linalg.eigvalsh(lanczos[: turn + 1, : turn + 1])[-1])
         if largest >= enough:
             break
     return largest

@@ -1,0 +1,114 @@
+"""The equation's coefficients in one region, from the tables that apply there."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.case.attenuation import law_of
+from jmgtlab.case.medium import Properties
+from jmgtlab.case.relaxation import PowerLaw, Relaxations, fit_power_law, from_diffusivities
+from jmgtlab.case.tissues import TISSUES
+
+# Where a power law's c and attenuation are taken if the sources have no one frequency.
+DEFAULT_FREQUENCY = 1e6
+_WORST_FIT = 0.05
+
+
+@dataclass(frozen=True)
+class Material:
+    """`k` is a number or a formula, before k_scale. `phase_speed` is the relaxations' at the source frequency."""
+
+    c: float
+    rho: float
+    b: float
+    k: float | str
+    phase_speed: float
+    relaxations: Relaxations
+    law: PowerLaw | None = None
+
+    @property
+    def frozen_speed(self) -> float:
+        """c∞, the speed of a front."""
+        return self.c / math.sqrt(self.relaxations.frozen)
+
+    def wavenumber(self, frequency: Any, tau: float) -> Any:
+        """K of the equation that is solved."""
+        omega = 2 * np.pi * np.asarray(frequency)
+        modulus = self.c**2 - 1j * omega * self.b / (1 - 1j * omega * tau)
+        return omega * np.sqrt(self.relaxations.compliance(frequency) / modulus)
+
+
+def merged(layers: Iterable[Properties]) -> dict[str, Any]:
+    """Each layer overrides the one before it, and its own keys override its tissue."""
+    values: dict[str, Any] = {"rho": 1000.0, "b": 0.0, "k": 0.0}
+
+    def override(table: dict[str, Any]) -> None:
+        displaced = {
+            "b": ("attenuation", "attenuation_exponent"),
+            "attenuation": ("b",),
+            "k": ("B_over_A",),
+            "B_over_A": ("k",),
+        }
+        if table.get("relaxations") and _exponent(values) not in (None, 2):
+            displaced["relaxations"] = displaced["b"]
+        for key in (old for new in table for old in displaced.get(new, ())):
+            values.pop(key, None)
+        if isinstance(text := table.get("attenuation"), str) and law_of(text)[1] is not None:
+            values.pop("attenuation_exponent", None)
+        values.update(table)
+
+    for layer in layers:
+        if layer.tissue is not None:
+            values = dict(TISSUES[layer.tissue])
+        override(layer.model_dump(exclude_none=True))
+    return values
+
+
+def _exponent(values: dict[str, Any]) -> float | None:
+    text = values.get("attenuation")
+    return values.get("attenuation_exponent") or (law_of(text)[1] if isinstance(text, str) else None)
+
+
+def _power_law(values: dict[str, Any], frequencies: set[float]) -> PowerLaw | None:
+    """A bare attenuation is a law with the exponent 2."""
+    attenuation, exponent = values.get("attenuation"), _exponent(values)
+    if attenuation is None and exponent is not None:
+        raise ValueError("attenuation_exponent needs an attenuation. Give one, or a tissue.")
+    reference = next(iter(frequencies)) if len(frequencies) == 1 else DEFAULT_FREQUENCY
+    if isinstance(attenuation, str):
+        if exponent is None:
+            raise ValueError("an attenuation per MHz^y needs its y. Give attenuation_exponent.")
+        attenuation = law_of(attenuation)[0] * (reference / 1e6) ** exponent
+    elif attenuation and len(frequencies) != 1 and (frequencies or exponent is None):
+        raise ValueError(
+            "this attenuation holds at the source frequency, and the case has none or several. "
+            'Write it as a power law, such as "0.5 dB/cm/MHz^1.1", or give b.'
+        )
+    return PowerLaw(attenuation, exponent or 2.0, reference) if attenuation else None
+
+
+def material(
+    layers: Iterable[Properties], tau: float, frequencies: set[float], band: Callable[[], tuple[float, float]]
+) -> Material:
+    """`frequencies` are the sources'. `band` is called only if a power law has to be fitted."""
+    values = merged(layers)
+    c, rho, b, law = values["c"], values["rho"], values.get("b", 0.0), _power_law(values, frequencies)
+    k = values["k"] if "k" in values else -(2 + values["B_over_A"]) / (rho * c**2)
+    if law is not None and law.exponent != 2:
+        fit = fit_power_law(law, c, band())
+        if not fit.error <= _WORST_FIT:
+            raise ValueError(
+                f"no relaxations follow an attenuation of {law.attenuation:.3g} Np/m at {law.frequency:.3g} Hz with "
+                f"the exponent {law.exponent:g} from {fit.band[0]:.3g} to {fit.band[1]:.3g} Hz. Check its unit, narrow "
+                "medium.attenuation_band, or for an exponent near 2 give 2."
+            )
+        return Material(c, rho, 0.0, k, c, fit, law)
+    if law is not None:
+        omega = 2 * math.pi * law.frequency
+        b = 2 * law.attenuation * c**3 * (1 + (omega * tau) ** 2 * (len(frequencies) == 1)) / omega**2
+    relaxations = from_diffusivities([(term["tau"], term["b"]) for term in values.get("relaxations", ())], c)
+    centre = math.prod(frequencies) ** (1 / len(frequencies)) if frequencies else 0.0
+    return Material(c, rho, b, k, c / float(np.sqrt(relaxations.compliance(centre)).real), relaxations)

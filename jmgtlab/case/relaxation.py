@@ -1,0 +1,126 @@
+"""Relaxations in the compressibility: those that a user states, and those fitted to a power law.
+
+K² = (ω/c)² W,      W(ω) = frozen · (1 + Σ η_j/(1 − iωτ_j)),      frozen = c²/c∞²
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FIT_GOAL = 0.005
+_MOST_TERMS = 10
+# The weight of an error in Re K against the same in Im K.
+_PHASE_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Relaxations:
+    strengths: tuple[float, ...] = ()
+    times: tuple[float, ...] = ()
+    frozen: float = 1.0
+    # Of a fit: its band in Hz, and its largest relative error in the attenuation there.
+    band: tuple[float, float] = (np.nan, np.nan)
+    error: float = np.nan
+
+    def compliance(self, frequency: Any) -> Any:
+        """W."""
+        lags = 2j * np.pi * np.multiply.outer(frequency, self.times)
+        return self.frozen * (1 + (np.array(self.strengths) / (1 - lags)).sum(axis=-1))
+
+    @cached_property
+    def admittance(self) -> tuple[float, np.ndarray, np.ndarray]:
+        """γ, γ_j and θ_j with √W ≈ γ + Σ γ_j/(1 − iωθ_j). A root has cuts, not poles, so a strong term gets several."""
+        if not self.times:
+            return 1.0, np.empty(0), np.empty(0)
+        count = 1 + int(np.ceil(3 * np.log1p(max(self.strengths)) - 0.05))
+        spread = (1 + np.array(self.strengths)[:, None]) ** -((np.arange(count) + 0.5) / count)
+        times = (np.array(self.times)[:, None] * spread).ravel()
+        frequencies = np.geomspace(0.01 / times.max(), 100 / times.min(), 200) / (2 * np.pi)
+        poles, direct = 1 / (1 - 2j * np.pi * np.outer(frequencies, times)), np.sqrt(self.frozen)
+        rest = np.sqrt(self.compliance(frequencies)) - direct
+        weights = np.linalg.lstsq(np.vstack([poles.real, poles.imag]), np.concatenate([rest.real, rest.imag]), 1e-8)[0]
+        return float(direct), weights, times
+
+
+class PowerLaw(NamedTuple):
+    """α = attenuation · (f/frequency)^exponent, with c the phase speed at `frequency`."""
+
+    attenuation: float
+    exponent: float
+    frequency: float
+
+    def wavenumber(self, frequency: Any, c: float) -> Any:
+        """K, with the dispersion that Kramers and Kronig's relations ask of this law."""
+        x, y = np.asarray(frequency) / self.frequency, self.exponent
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log = np.where(x > 0, np.log(x), 0.0)
+        # tan(πy/2) (x^y − x), written to hold through y = 1.
+        bend = -2 / np.pi * log if y == 1 else -np.expm1((y - 1) * log) / np.tan(np.pi * (y - 1) / 2)
+        return 2 * np.pi * self.frequency * x / c + self.attenuation * (x * bend + 1j * x**y)
+
+
+def from_diffusivities(terms: Sequence[tuple[float, float]], c: float) -> Relaxations:
+    """Each (τ, b) adds −iωb/(1 − iωτ) to c², as in the JMGT equation. W is the inverse, in partial fractions."""
+    if not (terms := [(tau, b) for tau, b in terms if b > 0]):
+        return Relaxations()
+    taus, diffusivities = np.transpose(terms)
+    roots = np.sqrt(diffusivities) / c
+    times, vectors = np.linalg.eigh(np.diag(taus) + np.outer(roots, roots))
+    frozen = 1 / (1 + (roots**2 / taus).sum())
+    return Relaxations(tuple((roots @ vectors) ** 2 / times / frozen), tuple(times), float(frozen))
+
+
+@lru_cache(maxsize=256)
+def fit_power_law(law: PowerLaw, c: float, band: tuple[float, float]) -> Relaxations:
+    """The fewest terms that follow the law over the band to FIT_GOAL, or else the best that were found."""
+    decades = np.log10(band[1] / band[0])
+    best = None
+    for count in range(min(1 + int(1.4 * decades + 0.5), _MOST_TERMS), _MOST_TERMS + 1):
+        fit = _fit(law, c, band, count)
+        if best is not None and not fit.error < 0.9 * best.error:
+            break
+        best = fit
+        if best.error <= FIT_GOAL:
+            break
+    assert best is not None
+    return best
+
+
+def _fit(law: PowerLaw, c: float, band: tuple[float, float], count: int) -> Relaxations:
+    from scipy.optimize import least_squares
+
+    # The speed is exact at the first frequency, and the loss nearly so.
+    frequencies = np.array([np.clip(law.frequency, *band), *np.geomspace(*band, 8 * count + 8)])
+    target = law.wavenumber(frequencies, c) * c / (2 * np.pi * frequencies)
+    weights = np.array([30, *np.ones(len(frequencies) - 1)]) / target.imag
+
+    def index(logs: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """√W, `frozen`, and the derivatives of W."""
+        strengths, lags = np.exp(logs[:count]), 1j * np.outer(frequencies, np.exp(logs[count:]))
+        terms = strengths / (1 - lags)
+        relaxed = terms.sum(axis=1)
+        frozen = target[0].real ** 2 - (relaxed[0].imag / (2 * target[0].real)) ** 2 - relaxed[0].real
+        slopes = np.hstack([terms, terms * lags / (1 - lags)])
+        return np.sqrt(frozen + relaxed), frozen, slopes - slopes[0].real
+
+    def split(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values.imag, _PHASE_WEIGHT * values.real])
+
+    def jacobian(logs: np.ndarray) -> np.ndarray:
+        root, _, slopes = index(logs)
+        return split(slopes * (weights / (2 * root))[:, None])
+
+    corners = np.geomspace(band[0], 1.5 * band[1], count)
+    start = np.log([*2 * np.interp(corners, frequencies[1:], target.imag[1:]), *1 / corners])
+    # A term far outside the band would only raise c∞, and so shorten the explicit step.
+    limits = np.log([[1e-15] * count + [1 / (12 * band[1])] * count, [1.0] * count + [12 / band[0]] * count])
+    start = np.clip(start, limits[0] + 1e-3, limits[1] - 1e-3)
+    logs = least_squares(lambda x: split((index(x)[0] - target) * weights), start, jacobian, limits, max_nfev=200).x
+    root, frozen, _ = index(logs)
+    order = np.argsort(logs[count:])
+    strengths, times = np.exp(logs[:count][order]) / frozen, np.exp(logs[count:][order]) / (2 * np.pi)
+    fit = Relaxations(tuple(strengths.tolist()), tuple(times.tolist()), float(frozen), band)
+    return replace(fit, error=float(np.abs(root.imag / target.imag - 1).max()) if frozen > 0.05 else np.inf)

@@ -1,0 +1,4 @@
+"""The explicit scheme's compiled loops. They import nothing of jmgtlab's that could change them: see `compiling`.
+
+A field is an array (batch, node, lane), with one cell in each SIMD lane. Time is counted in steps.
+"""

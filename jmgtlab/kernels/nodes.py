@@ -1,0 +1,145 @@
+"""The parts of a step that stay at a node: leapfrog, the solve for u, and what is measured on the way."""
+
+from typing import Any
+
+from jmgtlab.kernels import mass
+from jmgtlab.kernels.compiling import inlined
+from jmgtlab.kernels.lanes import greatest, larger, magnitude, rows, smaller, sqrt, total, zero
+from jmgtlab.kernels.state import (
+    CORRECTION,
+    ENERGY,
+    FREE,
+    HIGH,
+    LOUDEST,
+    LOW,
+    MEMORY,
+    PREDICTED,
+    RATE,
+    SOFTENING,
+    SQUARES,
+    STEP,
+    STIFFENING,
+    Z_NEXT,
+    U,
+    V,
+    W,
+    Work,
+    Z,
+)
+
+
+@inlined
+def field(work: Work, batch: int, which: int) -> Any:
+    return rows(work.fields.main, batch) + which * work.fields.main.shape[2]
+
+
+@inlined
+def levels(work: Work, batch: int) -> tuple[Any, Any, Any]:
+    """u at steps n − 1, n and n + 1."""
+    step = work.clock[STEP]
+    return (
+        field(work, batch, U + (step + 2) % 3),
+        field(work, batch, U + step % 3),
+        field(work, batch, U + (step + 1) % 3),
+    )
+
+
+@inlined
+def k_at(work: Work, batch: int, node: int) -> Any:
+    return rows(work.coefficients.k, batch)[node if work.coefficients.k.shape[1] > 1 else 0]
+
+
+@inlined
+def damp_in_layer(work: Work, batch: int, nodes: int) -> None:
+    """Add 2σ w_t + σ² w, with w_t centred."""
+    sigma = rows(work.coefficients.layer, batch)
+    w, v, predicted = field(work, batch, W), field(work, batch, V), field(work, batch, PREDICTED)
+    for node in range(nodes):
+        s = sigma[node]
+        predicted[node] = (predicted[node] - s * (2.0 * v[node] + s * w[node])) / (1.0 + s)
+
+
+@inlined
+def leapfrog(work: Work, batch: int, nodes: int, scratch: Any) -> None:
+    """Move w and v on. Z receives w − k u²/2 at step n."""
+    u = levels(work, batch)[1]
+    w, v, predicted = field(work, batch, W), field(work, batch, V), field(work, batch, PREDICTED)
+    z, correction = scratch + Z * nodes, scratch + CORRECTION * nodes
+    # Adding and subtracting this turns the vanishing values ahead of a front into 0: subnormals are slow.
+    flush = zero(work.scales) + 1e-4 * work.constants.silence * work.totals[LOUDEST]
+    for node in range(nodes):
+        change = (v[node] + (predicted[node] - correction[node]) + flush) - flush
+        z[node] = w[node] - 0.5 * k_at(work, batch, node) * u[node] * u[node]
+        v[node] = change
+        w[node] += change
+
+
+@inlined
+def solve_for_u(work: Work, batch: int, nodes: int, slope: Any, scratch: Any) -> None:
+    """slope z + MEMORY + k u²/2 = w, with z = u + τ u_t by BDF2, is a quadratic; this root tends to the linear one."""
+    u_before, u, u_next = levels(work, batch)
+    w, memory = field(work, batch, W), scratch + MEMORY * nodes
+    z_next, rate = scratch + Z_NEXT * nodes, scratch + RATE * nodes
+    tau = slope * work.constants.tau
+    linear = slope + 1.5 * tau
+    over_linear, over_slope = 1.0 / linear, 1.0 / slope
+    for node in range(nodes):
+        history = 2.0 * u[node] - 0.5 * u_before[node]
+        rest = w[node] - memory[node]
+        root = (rest + tau * history) * over_linear
+        if work.constants.nonlinear:
+            k = k_at(work, batch, node)
+            root = root / (0.5 + sqrt(larger(0.25 + 0.5 * k * over_linear * root, 0.0)))
+            rest -= 0.5 * k * root * root
+        u_next[node], z_next[node], rate[node] = root, rest * over_slope, 1.5 * root - history
+
+
+@inlined
+def observe(work: Work, batch: int, nodes: int) -> None:
+    """The extremes lag a step, so that they never hold one that the run's watch refuses."""
+    u_before, u, u_next = levels(work, batch)
+    high = field(work, batch, HIGH)
+    low, squares = field(work, batch, LOW), field(work, batch, SQUARES)
+    passed = u_before if work.clock[STEP] else u
+    softening = stiffening = loudest = check = zero(work.scales)
+    for node in range(nodes):
+        value = passed[node]
+        high[node], low[node] = larger(value, high[node]), smaller(value, low[node])
+        squares[node] += value * value
+        ku = k_at(work, batch, node) * u[node]
+        softening, stiffening = larger(0.0 - ku, softening), larger(ku, stiffening)
+        loudest = larger(magnitude(u_next[node]), loudest)
+        check += u_next[node]
+    frozen, summary = rows(work.coefficients.frozen, batch)[0], work.summary[batch]
+    summary[SOFTENING], summary[STIFFENING] = greatest(frozen * softening), greatest(frozen * stiffening)
+    # 0, or NaN if a value is not finite.
+    summary[ENERGY], summary[LOUDEST] = 0.0 * total(check), greatest(loudest)
+
+
+@inlined
+def measure_energy(work: Work, batch: int, nodes: int, viscous: Any, scratch: Any, spare: Any) -> None:
+    """Twice the energy that the scheme conserves or loses, between steps n and n + 1.
+
+    That is z_t M z_t across the step, z A z with the correction, and Σ η s_t M s_t.
+    """
+    fields, medium = work.fields, work.relaxations
+    u_before, u, u_next = levels(work, batch)
+    v, predicted, stiffness = field(work, batch, V), field(work, batch, PREDICTED), rows(fields.stiffness, batch)
+    z, correction, changes = scratch + Z * nodes, scratch + CORRECTION * nodes, scratch + FREE * nodes
+    left, right, room = spare, spare + nodes, spare + 2 * nodes
+    for node in range(nodes):
+        relaxing, k = zero(work.scales), 0.5 * k_at(work, batch, node)
+        for term in range(medium.terms[batch]):
+            relaxing += rows(medium.strength, batch)[term] * changes[term * nodes + node]
+        v_before = v[node] - (predicted[node] - correction[node])
+        left[node] = v_before - relaxing - k * (u[node] - u_before[node]) * (u[node] + u_before[node])
+        right[node] = v[node] - relaxing - k * (u_next[node] - u[node]) * (u_next[node] + u[node])
+    energy = mass.product(work.mass, batch, left, right, room)
+    for node in range(nodes):
+        left[node] = z[node] - 0.5 * viscous * (u_next[node] - u_before[node])
+        right[node] = correction[node] - stiffness[node]
+    energy += mass.product(work.mass, batch, left, right, room)
+    for term in range(medium.terms[batch]):
+        change = changes + term * nodes
+        energy += rows(medium.strength, batch)[term] * mass.product(work.mass, batch, change, change, room)
+    work.summary[batch, ENERGY] += total(energy)

@@ -1,0 +1,90 @@
+"""Shock capturing: a bulk viscosity ε in cells that hold a front, and damping of what the mesh cannot carry."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jmgtlab.kernels.compiling import inlined
+from jmgtlab.kernels.lanes import greatest, larger, magnitude, rows, smaller, sqrt, zero
+from jmgtlab.kernels.mass import Mass, divide_by_radius
+from jmgtlab.kernels.products import multiply
+
+
+class Shocks(NamedTuple):
+    """ε = strength |k| Δu h/c for a wave that spans Δu, times two switches that rise between the given values."""
+
+    strength: float
+    rough: tuple[float, float]  # the top two degrees' share of Δu
+    steep: tuple[float, float]  # the wave's age over the time in which its steepest slope would become a shock
+    top_modes: np.ndarray  # from nodal values to those of the top two degrees, orthonormal
+    crossing: np.ndarray  # (batch): h/c
+    room: np.ndarray  # (batch): the most ε that the step can bear, at k u = 0
+    viscosity: np.ndarray  # (batch): ε
+    largest: np.ndarray  # (batch, 3): ε, the whole switch and its steep part, at their highest so far
+
+
+class Damper(NamedTuple):
+    modes: np.ndarray  # from nodal values to their damped part: at the nodes, or about an axis at the mass's points
+    rates: np.ndarray  # (batch, 3): the present one, the least, and that where the wave has been steep
+    acts: np.ndarray  # (batch)
+
+
+@inlined
+def _ramp(value: Any, ends: tuple[float, float]) -> Any:
+    return smaller(larger((value - ends[0]) * (1.0 / (ends[1] - ends[0])), 0.0), 1.0)
+
+
+@inlined
+def viscosity(
+    shocks: Shocks, damper: Damper, batch: int, age: float, k: Any, u: Any, u_next: Any, extremes: Any, scratch: Any
+) -> Any:
+    """ε at the next step. `extremes` holds each node's highest value so far, and then its lowest."""
+    nodes, modes = shocks.top_modes.shape
+    kept, crossing = rows(shocks.viscosity, batch), rows(shocks.crossing, batch)[0]
+    change = zero(shocks.room)
+    for node in range(nodes):
+        change = larger(magnitude(u_next[node] - u[node]), change)
+    steep = _ramp((0.5 * age) * magnitude(k) * change, shocks.steep)
+    if greatest(larger(steep, kept[0])) <= 0:
+        return kept[0]
+
+    high = low = rough = softening = zero(shocks.room)
+    for node in range(nodes):
+        high = larger(larger(u_next[node], extremes[node]), high)
+        low = smaller(smaller(u_next[node], extremes[nodes + node]), low)
+        softening = smaller(k * u_next[node], softening)
+    multiply(shocks.top_modes, u_next, scratch)
+    for mode in range(modes):
+        rough += scratch[mode] * scratch[mode]
+    span = high - low
+    switch = steep * _ramp(sqrt(rough) / span, shocks.rough)
+    wanted = shocks.strength * magnitude(k) * span * crossing * switch
+    # It fades in a cell's crossing time, and ends.
+    faded = kept[0] * (1.0 - 1.0 / crossing) - 1e-6
+    room = rows(shocks.room, batch)[0] + (2 / 3) * softening
+    kept[0] = larger(smaller(larger(wanted, faded), room), 0.0)
+    largest = rows(shocks.largest, batch)
+    largest[0], largest[1], largest[2] = (
+        larger(kept[0], largest[0]),
+        larger(switch, largest[1]),
+        larger(steep, largest[2]),
+    )
+    # Where a shock passes, damped top modes would only hide it from the switch.
+    rates = rows(damper.rates, batch)
+    rates[0], damper.acts[batch] = larger(largest[2] * (1.0 - largest[1]) * rates[2], rates[1]), 1
+    return kept[0]
+
+
+@inlined
+def add_damping(damper: Damper, mass: Mass, batch: int, v: Any, predicted: Any, out: Any, scratch: Any) -> None:
+    """Add to the correction, `out`, what filters the next v."""
+    nodes = len(mass.reference)
+    rate, damped = scratch, scratch + nodes
+    for node in range(nodes):
+        rate[node] = v[node] + (predicted[node] - out[node])
+    multiply(damper.modes, rate, damped)
+    if len(mass.points):
+        divide_by_radius(mass, batch, damped, rate)
+        damped = rate
+    for node in range(nodes):
+        out[node] += rows(damper.rates, batch)[0] * damped[node]

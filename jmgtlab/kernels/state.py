@@ -1,0 +1,70 @@
+"""Everything that a step reads and writes, as the one argument of its kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jmgtlab.kernels.boundary import Absorbing, Loads
+from jmgtlab.kernels.mass import Mass
+from jmgtlab.kernels.relaxation import Relaxations
+from jmgtlab.kernels.shocks import Damper, Shocks
+from jmgtlab.kernels.stiffness import Stiffness
+
+# The entries of `Work.clock`, which change from step to step.
+STEP, AWAKE, MEASURING = range(3)
+# The entries of `Work.summary` for each batch, and of `Work.totals` for all that have been awake.
+ENERGY, SOFTENING, STIFFENING, LOUDEST = range(4)
+# The fields in `Fields.main`: a*; w = z + k u²/2 + Σ η s; w's change over the last step; u at three levels, of which
+# step n is n mod 3; and up to step n − 2, max u, min u and Σ u².
+PREDICTED, W, V, U, HIGH, LOW, SQUARES = 0, 1, 2, 3, 6, 7, 8
+MAIN_FIELDS = 9
+# The rows of `Work.scales`, which turn the operators' units into those of a step.
+MINUS_A, TWELFTH_OF_A, B = range(3)
+# A thread's scratch fields. What follows them is for the relaxations' changes, and then for any use.
+Z, Z_NEXT, MEMORY, CORRECTION, RATE, STRESS, FREE = range(7)
+
+
+class Constants(NamedTuple):
+    viscous: bool  # whether B is applied apart from A
+    tau: float
+    crossing: float  # the longest that a wave can have travelled
+    silence: float  # of the loudest value so far
+    nonlinear: bool
+    capturing: bool
+
+
+class Fields(NamedTuple):
+    """At step n. A step moves them on to n + 1."""
+
+    main: np.ndarray  # (batch, field, node)
+    outflow: np.ndarray  # what C acts on, half a step behind; kept only in batches that absorb
+    stiffness: np.ndarray  # −A z, kept only when the energy is measured
+
+
+class Coefficients(NamedTuple):
+    k: np.ndarray  # (batch, node), or (batch, 1) if it is constant in each cell
+    frozen: np.ndarray  # (batch): c²/c∞², by which k has been divided
+    folded: np.ndarray  # (batch): b/c², where B is folded into A
+    outflow_ratio: np.ndarray  # (batch): c∞² over the squared phase speed
+    layer: np.ndarray  # (batch, node): σ
+    in_layer: np.ndarray  # (batch)
+
+
+class Work(NamedTuple):
+    constants: Constants
+    mass: Mass
+    elastic: Stiffness
+    viscous: Stiffness
+    coefficients: Coefficients
+    relaxations: Relaxations
+    loads: Loads
+    absorbing: Absorbing
+    shocks: Shocks
+    damper: Damper
+    fields: Fields
+    scales: np.ndarray
+    clock: np.ndarray
+    reach: np.ndarray  # (batch): how many batches must be awake while this one is loud
+    summary: np.ndarray
+    totals: np.ndarray
+    scratch: np.ndarray  # (thread, row)

@@ -1,0 +1,94 @@
+"""Sharing a sweep over the batches among threads that wait inside a kernel.
+
+Each thread works through its own share and then takes from the others', so one that gets no core holds up nobody.
+Numba's parallel loops would need OpenMP, which hangs a forked child, or else take 50 µs to wake their threads.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from jmgtlab.kernels.compiling import inlined, kernel
+
+_CHUNK = 4
+# The control array has a cache line to a row: these three, then one for each thread with its _LEFT and _END.
+_SWEEP, _UNFINISHED, _DISMISSED, _SHARES = range(4)
+_LEFT, _END = range(2)
+_SPINS, _YIELDS = 2_000, 4_000
+
+_yield_core = types.ExternalFunction("sched_yield", types.int32())
+_sleep = types.ExternalFunction("usleep", types.int32(types.uint32))
+
+
+def new_control(threads: int) -> np.ndarray:
+    return np.zeros((_SHARES + threads, 16), dtype=np.int64)
+
+
+def dismiss(control: np.ndarray, dismissed: bool) -> None:
+    control[_DISMISSED, 0] = dismissed
+
+
+def _atomic(operation: str) -> Any:
+    @intrinsic
+    def function(typing: Any, row: Any, value: Any) -> Any:
+        """Changes the row's first entry, and returns what it held."""
+
+        def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            entry = context.make_array(row)(context, builder, args[0]).data
+            if operation == "peek":
+                return builder.load_atomic(entry, "acquire", 8, typ=args[1].type)
+            return builder.atomic_rmw(operation, entry, args[1], "acq_rel")
+
+        return types.int64(row, types.int64), generate
+
+    return function
+
+
+_peek, _add, _swap = _atomic("peek"), _atomic("add"), _atomic("xchg")
+
+
+@kernel
+def threads_of(control: np.ndarray) -> int:
+    return len(control) - _SHARES
+
+
+@inlined
+def post(control: np.ndarray, sweep: int, batches: int) -> None:
+    threads, chunks = len(control) - _SHARES, -(-batches // _CHUNK)
+    control[_SWEEP, 0], control[_SWEEP, 1] = sweep, batches
+    _swap(control[_UNFINISHED], chunks)
+    for thread in range(threads):
+        first, end = chunks * thread // threads, chunks * (thread + 1) // threads
+        control[_SHARES + thread, _END] = end
+        _swap(control[_SHARES + thread], end - first)
+
+
+@inlined
+def claim(control: np.ndarray, thread: int) -> tuple[int, int, int]:
+    """A sweep and a range of its batches, which is empty if nothing is left to take."""
+    threads = len(control) - _SHARES
+    for other in range(threads):
+        share = control[_SHARES + (thread + other) % threads]
+        if _peek(share, 0) > 0:
+            left = _add(share, -1)
+            if left > 0:
+                # Read only now: with a chunk in hand, the sweep cannot end and be replaced.
+                first = (share[_END] - left) * _CHUNK
+                return control[_SWEEP, 0], first, min(first + _CHUNK, control[_SWEEP, 1])
+    return 0, 0, 0
+
+
+@inlined
+def may_leave(control: np.ndarray, thread: int, finished: int, idle: int) -> bool:
+    """Hand in `finished` chunks. Thread 0 leaves when the sweep is done, and a helper when it is dismissed."""
+    if finished:
+        _add(control[_UNFINISHED], -finished)
+    if _peek(control[_DISMISSED], 0) if thread else _peek(control[_UNFINISHED], 0) == 0:
+        return True
+    if idle > _YIELDS and thread:
+        _sleep(100)
+    elif idle > _SPINS:
+        _yield_core()
+    return False

@@ -1,0 +1,172 @@
+"""Writing straight-line SIMD code by running ordinary Python on symbols.
+
+A `Value` stands for one number in each lane, and arithmetic on it emits an instruction. Python's loops are thereby
+unrolled, and sizes and zeros are known to the compiler, which makes a cell's operator twice as fast as Numba's loops.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from jmgtlab.kernels.lanes import FUSE, ROW_BYTES, broadcast, shuffle
+from jmgtlab.kernels.products import TILE, product_function
+
+_INDEX, _INT32, _BYTES = ir.IntType(64), ir.IntType(32), ir.IntType(8).as_pointer()
+# Larger matrices are multiplied in a loop, which keeps the code within the processor's cache and quick to compile.
+_MOST_UNROLLED = 1300
+
+
+class Value:
+    def __init__(self, code: "Function", vector: Any) -> None:
+        self.code, self.vector = code, vector
+
+    def _emit(self, instruction: str, other: "Value") -> "Value":
+        return Value(self.code, getattr(self.code.builder, instruction)(self.vector, other.vector, flags=FUSE))
+
+    def __add__(self, other: "Value") -> "Value":
+        return self._emit("fadd", other)
+
+    def __sub__(self, other: "Value") -> "Value":
+        return self._emit("fsub", other)
+
+    def __mul__(self, other: "Value") -> "Value":
+        return self._emit("fmul", other)
+
+    def __truediv__(self, other: "Value") -> "Value":
+        return self._emit("fdiv", other)
+
+    def __neg__(self) -> "Value":
+        return Value(self.code, self.code.builder.fneg(self.vector))
+
+
+def total(values: Sequence[Value]) -> Value:
+    return sum(values[1:], values[0])
+
+
+class Memory:
+    """Rows at an address. A pair is two rows interleaved, so that one lane's two numbers come in one load."""
+
+    def __init__(self, code: "Function", address: Any, stride: Any = None) -> None:
+        self.code, self.address, self._stride = code, address, stride or _INDEX(ROW_BYTES)
+
+    def spread_to(self, end: "Memory", count: int) -> "Memory":
+        """For `fetch` alone: `count` rows that cover the memory up to `end`, however little that is."""
+        builder = self.code.builder
+        size = builder.sub(*(builder.ptrtoint(each.address, _INDEX) for each in (end, self)))
+        return Memory(self.code, self.address, builder.udiv(size, _INDEX(count)))
+
+    def fetch(self) -> None:
+        """Ask for the next row in the second-level cache."""
+        builder, signature = self.code.builder, ir.FunctionType(ir.VoidType(), [_BYTES, _INT32, _INT32, _INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+        builder.call(function, [self.address, _INT32(0), _INT32(2), _INT32(1)])
+        self.address = builder.gep(self.address, [self._stride])
+
+    def _at(self, offset: Any, kind: Any) -> Any:
+        offset = _INDEX(int(offset)) if isinstance(offset, int | np.integer) else offset
+        return self.code.builder.bitcast(self.code.builder.gep(self.address, [offset]), kind.as_pointer())
+
+    def _load(self, offset: Any, kind: Any) -> Any:
+        return self.code.builder.load(self._at(offset, kind), align=4)
+
+    def __getitem__(self, row: int) -> Value:
+        return Value(self.code, self._load(row * ROW_BYTES, self.code.vector))
+
+    def __setitem__(self, row: int, value: Value) -> None:
+        self.code.builder.store(value.vector, self._at(row * ROW_BYTES, self.code.vector), align=4)
+
+    def take(self, first: int, count: int) -> list[Value]:
+        return [self[row] for row in range(first, first + count)]
+
+    def store_pair(self, pair: int, first: Value, second: Value) -> None:
+        width = self.code.vector.count
+        order = [lane + side * width for lane in range(width) for side in (0, 1)]
+        both = shuffle(self.code.builder, first.vector, second.vector, order)
+        self.code.builder.store(both, self._at(2 * pair * ROW_BYTES, both.type), align=4)
+
+    def pairs_less(self, first: int, count: int, others: "Memory", places: "Memory", row: int) -> list[list[Value]]:
+        """Pairs from `first` on, less each lane's own in `others`. A row of `places` says where those begin."""
+        builder, vector = self.code.builder, self.code.vector
+        two, size = ir.VectorType(vector.element, 2), 2 * ROW_BYTES // vector.count
+        starts = [
+            builder.zext(places._load(4 * (row * vector.count + lane), _INT32), _INDEX) for lane in range(vector.count)
+        ]
+        lanes = [Memory(self.code, builder.gep(others.address, [builder.mul(start, _INDEX(size))])) for start in starts]
+        # Lane by lane, so that each address is worked out once.
+        loaded = [[lane._load(2 * pair * ROW_BYTES, two) for pair in range(count)] for lane in lanes]
+        differences = []
+        for pair, parts in enumerate(map(list, zip(*loaded, strict=True))):
+            while len(parts) > 1:
+                joined = range(2 * parts[0].type.count)
+                parts = [shuffle(builder, a, b, joined) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+            both = builder.fsub(self._load(2 * (first + pair) * ROW_BYTES, parts[0].type), parts[0])
+            sides = (range(side, 2 * vector.count, 2) for side in (0, 1))
+            differences.append([Value(self.code, shuffle(builder, both, both, side)) for side in sides])
+        return differences
+
+
+class Function:
+    """A C function of addresses, which are its `arguments`."""
+
+    def __init__(self, module: Any, name: str, arguments: int, dtype: type) -> None:
+        element = ir.FloatType() if dtype is np.float32 else ir.DoubleType()
+        self.vector = ir.VectorType(element, ROW_BYTES // np.dtype(dtype).itemsize)
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_BYTES] * arguments), name)
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.arguments = [Memory(self, address) for address in function.args]
+        self._dtype, self._wanted, self._fetch_every, self._products = dtype, [], 1.0, 0.0  # type: ignore[var-annotated]
+
+    def prefetch(self, wanted: list[tuple[Memory, int]], products: int) -> None:
+        """Ask for so many rows of each memory, spread over the next so many multiplications.
+
+        A step walks through too many arrays at once for the processor to foresee them.
+        """
+        self._wanted = [memory for memory, count in wanted for _ in range(count)][::-1]
+        self._fetch_every = products / len(self._wanted)
+
+    def _count_products(self, count: int) -> None:
+        self._products += count
+        while self._wanted and self._products >= self._fetch_every:
+            self._products -= self._fetch_every
+            self._wanted.pop().fetch()
+
+    def _table(self, numbers: np.ndarray) -> Memory:
+        """Not a constant, which LLVM would widen to a whole row for each number."""
+        data, module = bytearray(np.asarray(numbers, self._dtype).tobytes()), self.builder.module
+        table = ir.GlobalVariable(module, ir.ArrayType(_BYTES.pointee, len(data)), module.get_unique_name("table"))
+        table.initializer, table.align = table.value_type(data), 64
+        return Memory(self, self.builder.bitcast(table, _BYTES))
+
+    def _number(self, table: Memory, position: int) -> Value:
+        number = table._load(position * np.dtype(self._dtype).itemsize, self.vector.element)
+        return Value(self, broadcast(self.builder, self.vector, number))
+
+    def constants(self, numbers: np.ndarray) -> list[Value]:
+        table = self._table(numbers)
+        return [self._number(table, position) for position in range(len(numbers))]
+
+    def multiply(self, matrix: np.ndarray, values: Sequence[Value]) -> list[Value]:
+        present = np.abs(matrix) > 1e-14 * np.abs(matrix).max()
+        if present.sum() > _MOST_UNROLLED:
+            return self._multiply_in_a_loop(matrix, values)
+        table, sums = self._table(matrix), {}  # type: ignore[var-annotated]
+        for tile in np.array_split(np.arange(len(matrix)), -(-len(matrix) // (2 * TILE))):
+            for column, value in enumerate(values):
+                for row in tile[present[tile, column]]:
+                    term = self._number(table, row * len(values) + column) * value
+                    sums[row] = sums[row] + term if row in sums else term
+                self._count_products(len(tile))
+        return [sums.get(row) or Value(self, ir.Constant(self.vector, None)) for row in range(len(matrix))]
+
+    def _multiply_in_a_loop(self, matrix: np.ndarray, values: Sequence[Value]) -> list[Value]:
+        builder = self.builder
+        source, target = (builder.alloca(self.vector, _INDEX(count)) for count in matrix.shape[::-1])
+        for row, value in enumerate(values):
+            Memory(self, builder.bitcast(source, _BYTES))[row] = value
+        self._count_products(matrix.size)
+        table = self._table(matrix.T)._at(0, self.vector.element)
+        arguments = [table, *map(_INDEX, matrix.shape), source, target]
+        builder.call(product_function(builder.module, self.vector, [each.type for each in arguments]), arguments)
+        return Memory(self, builder.bitcast(target, _BYTES)).take(0, len(matrix))

@@ -1,0 +1,107 @@
+"""The numbers that shock capturing works from: how much viscosity a step can bear, and where the mesh coarsens."""
+
+import math
+
+import numpy as np
+
+from jmgtlab.element import diameters, volumes
+from jmgtlab.fem.problem import Problem
+from jmgtlab.kernels.shocks import Damper, Shocks
+from jmgtlab.meshing.simplex_mesh import face_neighbours
+from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.tables import mass_rule
+
+# See `kernels.shocks.Shocks`. The strength is over the degree.
+_STRENGTH, _ROUGH, _STEEP = 0.32, (0.018, 0.05), (2.0, 4.0)
+# The top degree is damped at so many c/h where the mesh coarsens, and where the wave is steep.
+_COARSE_DAMPING, _STEEP_DAMPING = 10.0, 1.5
+# The degree below it is damped at this share of that.
+_SECOND_DEGREE = 0.15
+# The first sets in between these multiples of the size of the finest cells that the wave has lately crossed.
+_COARSER = (1.15, 1.6)
+# How fast those fine cells are forgotten, for each face crossed.
+_FORGETTING = 1.01
+# The most that the source's own frequency may lose in a cell, in nepers.
+_LOSS_PER_CELL = 3e-4
+
+
+def shock_tables(operators: Operators, dt: float, stiffest: float, viscous: float, allowance: float) -> Shocks:
+    """`stiffest` is Δt² A at its largest, and `viscous` the largest b/c² in steps.
+
+    A step is stable while x (1 − x/12) (1/4 + b/c² + ε/2) < 1 + k u for every eigenvalue x of Δt² A: see `stability`.
+    """
+    space, batches = operators.space, operators.batches
+    x = min(stiffest, 6.0)
+    room = np.full(
+        space.shape[0], 2 * (0.99 * (1 - allowance) / (x * (1 - x / 12)) - 0.25 - viscous) + 2 / 3 * allowance
+    )
+    room[operators.absorbing_cells] /= 2
+    modes, degrees = space.element.to_modes
+    return Shocks(
+        strength=_STRENGTH / space.element.degree,
+        rough=_ROUGH,
+        steep=_STEEP,
+        top_modes=batches.table(modes[degrees >= max(space.element.degree - 1, 1)].T),
+        crossing=batches.pack(space.domain.diameter / (space.c * dt), spare=1.0),
+        room=batches.pack(room),
+        viscosity=batches.rows(batches.count),
+        largest=batches.rows(batches.count, 3),
+    )
+
+
+def damping_rates(problem: Problem, frequency: float) -> np.ndarray:
+    """In 1/s, (2, owned cell): from the start, and once the wave is steep.
+
+    Harmonics that a cell cannot carry would otherwise be sent back, or ring where they arise.
+    """
+    domain, space, q = problem.domain, problem.space, problem.case.numerics.q
+    own = slice(domain.owned)
+    coarser = problem.ranks.agreed(lambda: _coarsening(problem))[domain.cell_ids[own]]
+    crossing = domain.diameter[own] / space.c[own]
+
+    def share(degree: int) -> np.ndarray:
+        """Of a plane wave's square in its Legendre mode of this degree."""
+        phase = 2 * np.pi * frequency * crossing
+        return (2 * degree + 1) * (phase**degree * math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2
+
+    harmless = 2 * _LOSS_PER_CELL / (share(q) + _SECOND_DEGREE * share(q - 1) * (q > 1))
+    coarse = np.interp(coarser, _COARSER, (0, 1)) * np.minimum(_COARSE_DAMPING, harmless)
+    return np.array([coarse, np.minimum(_STEEP_DAMPING, harmless)]) / crossing
+
+
+def _coarsening(problem: Problem) -> np.ndarray:
+    """For each cell of the whole mesh, its size over that of the finest on the way from the middle of the sources."""
+    mesh, case = problem.domain.whole, problem.case
+    assert mesh is not None
+    if case.geometry.shape != "file" and not any(region.h for region in case.regions):
+        return np.ones(len(mesh.cells))
+    sides = mesh.dimension + 1
+    neighbour = face_neighbours(mesh.cells) // sides
+    # A sliver is no fine cell, and single cells vary.
+    size = np.sqrt(diameters(mesh.vertices) * volumes(mesh.vertices) ** (1 / mesh.dimension))
+    size = np.median(np.column_stack([size, size[neighbour]]), axis=1)
+    upstream = neighbour
+    if problem.labels.sources:
+        centres = mesh.vertices.mean(axis=1)
+        middle = centres[np.concatenate(problem.labels.sources) // sides].mean(axis=0)
+        middle[1:] *= not problem.domain.axisymmetric
+        distance = np.linalg.norm(centres - middle, axis=1)
+        upstream = np.where(distance[neighbour] < distance[:, None], neighbour, np.arange(len(size))[:, None])
+    finest = size
+    while ((finer := _FORGETTING * finest[upstream].min(axis=1)) < finest).any():
+        finest = np.minimum(finest, finer)
+    return size / finest
+
+
+def damper_tables(operators: Operators, rates: np.ndarray) -> Damper:
+    """`rates` are for a step."""
+    space, batches, q = operators.space, operators.batches, operators.space.element.degree
+    modes, degrees = space.element.to_modes
+    damped = np.linalg.solve(modes, ((degrees == q) + _SECOND_DEGREE * (degrees == q - 1) * (q > 1))[:, None] * modes)
+    rates = -np.expm1(-rates)
+    if space.domain.axisymmetric:
+        damped = mass_rule(space.element)[1] @ damped
+        radii = space.domain.vertices[: space.domain.owned, :, 1]
+        # By the least r at the mass's points, so that no part of a cell on the axis is overdamped.
+        rates = rates * (radii @ mass_rule(space.element)[0].T).min(axis=1) / operators.units.radius
+    return Damper(batches.table(damped.T), batches.pack(rates[[0, 0, 1]].T), batches.most(rates[0] > 0))

@@ -1,0 +1,48 @@
+"""The threads that help with a run's sweeps. They live only as long as the run."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numba
+import numpy as np
+
+from jmgtlab.fem.space import Space
+from jmgtlab.kernels import team
+from jmgtlab.kernels.state import Work
+from jmgtlab.kernels.step import sweep
+from jmgtlab.machine import cores
+
+# Below this many unknowns for each, threads cost more than they gain.
+_UNKNOWNS_PER_THREAD = 3000
+
+
+def thread_count(space: Space) -> int:
+    """As many as Numba may use, this rank's share of the cores allows, and the size repays."""
+    repaid = space.shape[0] * space.shape[1] // _UNKNOWNS_PER_THREAD
+    if repaid < 2:
+        return 1
+    try:
+        # Asking for the count would start OpenMP, unless the user has already.
+        numba.threading_layer()
+        allowed = numba.get_num_threads()
+    except ValueError:
+        allowed = numba.config.NUMBA_NUM_THREADS
+    return max(1, min(allowed, cores() // space.domain.ranks.size, repaid))
+
+
+@contextmanager
+def helping(work: Work, control: np.ndarray) -> Iterator[None]:
+    helpers = [
+        threading.Thread(target=sweep, args=(work, control, thread, 0, 0), name="jmgtlab-helper", daemon=True)
+        for thread in range(1, len(work.scratch))
+    ]
+    team.dismiss(control, False)
+    try:
+        for helper in helpers:
+            helper.start()
+        yield
+    finally:
+        team.dismiss(control, True)
+        for helper in filter(threading.Thread.is_alive, helpers):
+            helper.join()

@@ -1,0 +1,46 @@
+"""Ordering cells by when the wave can reach them, so that those ahead of it are a tail of the arrays, and sleep."""
+
+import numpy as np
+
+from jmgtlab.fem.problem import Problem
+from jmgtlab.locate import distance_from
+from jmgtlab.stepping.explicit.batches import Batches
+
+# A batch sleeps until one near it passes this share of the loudest value so far.
+SILENCE = {np.float32: 1e-6, np.float64: 1e-11}
+# The thickness, in cells, of a shell around the drive. Thinner ones would scatter a cell's neighbours in memory.
+_SHELL = 3
+
+
+def driven_cells(problem: Problem, silence: float) -> np.ndarray:
+    """Which owned cells are loud from the start. Under MPI all are, since every rank waits for the busiest."""
+    domain, labels, forcing = problem.domain, problem.labels, problem.case.forcing
+    driven = np.full(domain.owned, domain.ranks.size > 1 or problem.is_manufactured or forcing.f != 0)
+    boundaries = [faces for faces, g in ((labels.absorbing, forcing.g_abs), (labels.neumann, forcing.g_N)) if g != 0]
+    for faces in (*labels.sources, *boundaries):
+        driven[domain.owned_faces(faces)[0]] = True
+    for data in problem.initial_data:
+        level = np.abs(data).max(axis=1)
+        driven |= level > silence * level.max(initial=0)
+    return driven
+
+
+def waking_order(problem: Problem, driven: np.ndarray) -> np.ndarray:
+    domain = problem.domain
+    if driven.all() or not driven.any():
+        return np.arange(domain.owned)
+    centres = domain.vertices[: domain.owned].mean(axis=1)
+    by_distance = np.argsort(distance_from(centres[driven], centres), kind="stable")
+    if domain.dimension == 1:
+        return by_distance
+    from scipy.spatial import cKDTree
+
+    shell = np.argsort(by_distance) // int(_SHELL * domain.owned ** (1 - 1 / domain.dimension))
+    return np.lexsort((np.argsort(cKDTree(centres).indices), shell))
+
+
+def reach(batches: Batches) -> np.ndarray:
+    """How many batches must be awake while each is loud. A step carries news across two faces."""
+    neighbour = batches.space.domain.neighbour
+    farthest = batches.batch[neighbour].max(axis=1)[neighbour].max(axis=1)
+    return np.minimum(np.maximum.accumulate(batches.most(np.maximum(farthest, batches.batch))) + 1, batches.owned)

@@ -1,0 +1,114 @@
+"""Laying out a problem, term by term, for the step's kernel. Time is counted in steps."""
+
+import numpy as np
+
+from jmgtlab.fem.problem import Problem
+from jmgtlab.kernels import state
+from jmgtlab.kernels.relaxation import Relaxations
+from jmgtlab.kernels.state import Coefficients, Constants, Fields, Work
+from jmgtlab.kernels.stiffness import Stiffness
+from jmgtlab.stepping.explicit import capturing
+from jmgtlab.stepping.explicit.batches import Batches
+from jmgtlab.stepping.explicit.drive_terms import DriveTerms
+from jmgtlab.stepping.explicit.helpers import thread_count
+from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.silence import SILENCE
+from jmgtlab.stepping.explicit.stability import NEGLIGIBLE_VISCOSITY
+from jmgtlab.stepping.explicit.start import Start
+
+# Folding a uniform B into A saves a third of the work, and shifts the reported energy by (ω b/c²)² of itself.
+_FOLD_BELOW = 0.2
+
+
+def viscous_form(problem: Problem, operators: Operators, dt: float) -> Stiffness | None:
+    """B, unless it is folded into A."""
+    uniform = problem.uniform_viscous_time
+    folded = max(problem.viscous_times) <= NEGLIGIBLE_VISCOSITY * dt if uniform is None else uniform <= _FOLD_BELOW * dt
+    return None if folded else operators.viscous(problem.viscous_time)
+
+
+def _coefficients(problem: Problem, batches: Batches, dt: float, folded: bool) -> Coefficients:
+    space, k, sigma = problem.space, problem.frozen_k, problem.space.layer_damping
+    return Coefficients(
+        k=batches.pack(k[:, :1] if (k == k[:, :1]).all() else k),
+        frozen=batches.pack(space.frozen),
+        folded=batches.pack(problem.viscous_time / dt * folded),
+        outflow_ratio=batches.pack(space.outflow_ratio),
+        layer=batches.rows(0, 0) if sigma is None else batches.pack(dt * sigma),
+        in_layer=batches.most(np.zeros(len(k)) if sigma is None else sigma.any(axis=1)),
+    )
+
+
+def _relaxations(problem: Problem, batches: Batches, dt: float, z: np.ndarray) -> Relaxations:
+    strengths = problem.relaxation_strengths
+    s = batches.rows(batches.count, strengths.shape[1], batches.nodes)
+    if problem.ranks.max(z.any()):
+        s[:] = batches.pack(z)[:, None]
+    shares = batches.pack(dt / (dt + 2 * problem.relaxation_times))
+    return Relaxations(batches.most(np.count_nonzero(strengths, axis=1)), batches.pack(strengths), shares, s)
+
+
+def _fields(problem: Problem, batches: Batches, start: Start) -> Fields:
+    main, outflow = batches.rows(batches.count, state.MAIN_FIELDS, batches.nodes), batches.zeros()
+    if any(field.any() for field in start):
+        main[:, [state.U, state.U + 1, state.HIGH, state.LOW]] = batches.pack(start.u)[:, None]
+        main[:, state.U + 2] = batches.pack(start.u - start.u_t + start.u_tt / 2)
+        main[:, state.W], main[:, state.V] = batches.pack(start.w), batches.pack(start.v)
+        z_t = start.v - problem.frozen_k * start.u * start.u_t
+        outflow = batches.pack(z_t * (1 + problem.space.outflow_ratio[: len(z_t), None]) / 2)
+    return Fields(main, outflow, batches.zeros())
+
+
+def lay_out(
+    problem: Problem,
+    operators: Operators,
+    viscous: Stiffness | None,
+    drive: DriveTerms,
+    start: Start,
+    dt: float,
+    shocks: capturing.Shocks,
+    damping: np.ndarray,
+) -> Work:
+    """At step 0, with the traces of the initial data written."""
+    batches, unit, folded = operators.batches, operators.units.time, viscous is None
+    coefficients = _coefficients(problem, batches, dt, folded)
+    relaxations = _relaxations(problem, batches, dt, start.z)
+    # The operators are kept for other runs, which must not share this one's traces.
+    elastic = operators.elastic
+    elastic = elastic._replace(
+        slopes=batches.rows(*elastic.slopes.shape[:-1]), traces=batches.rows(*elastic.traces.shape[:-1])
+    )
+    rate = batches.pack(start.u_t)
+    operators.write_traces(elastic, batches.pack(start.z) + coefficients.folded[:, None] * rate)
+    if viscous is not None:
+        operators.write_traces(viscous, rate)
+
+    clock = np.zeros(3, dtype=np.int64)
+    clock[state.AWAKE] = operators.reach[batches.batch[: len(start.u)][operators.driven]].max(initial=0)
+    scratch_rows = (state.FREE + relaxations.s.shape[1]) * batches.nodes + operators.spare_rows
+    return Work(
+        constants=Constants(
+            viscous=not folded,
+            tau=float(problem.tau / dt),
+            crossing=float(problem.crossing_time / dt),
+            silence=SILENCE[batches.dtype],
+            nonlinear=not problem.is_linear,
+            capturing=problem.captures_shocks,
+        ),
+        mass=operators.mass,
+        elastic=elastic,
+        viscous=viscous or elastic,
+        coefficients=coefficients,
+        relaxations=relaxations,
+        loads=drive.tables,
+        absorbing=operators.boundary(dt),
+        shocks=shocks,
+        damper=capturing.damper_tables(operators, dt * damping),
+        fields=_fields(problem, batches, start),
+        scales=batches.spread(-((dt / unit) ** 2), (dt / unit) ** 2 / 12, dt / unit),
+        clock=clock,
+        reach=operators.reach,
+        summary=np.zeros((batches.count, 4)),
+        totals=np.zeros(4),
+        scratch=batches.rows(thread_count(problem.space), scratch_rows + 8),
+    )

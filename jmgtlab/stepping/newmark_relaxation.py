@@ -1,0 +1,47 @@
+"""Relaxations in Newmark's scheme: M Σ η s̈ and their part in the absorbing boundary, with ṡ by the trapezoid rule."""
+
+import numpy as np
+
+from jmgtlab.fem.problem import Problem
+
+
+class Relaxing:
+    """τ_j s̈_j = ż − ṡ_j, so ṡ is all the state that is needed. Each method is linear in ż at the new step."""
+
+    def __init__(self, problem: Problem, dt: float) -> None:
+        own = slice(problem.domain.owned)
+        self._strengths, times = (
+            each[own].T[..., None] for each in (problem.relaxation_strengths, problem.relaxation_times)
+        )
+        self._shares = dt / (dt + 2 * times)
+        self._pulls = 2 * self._strengths / (dt + 2 * times)
+        self._over_times = np.divide(1, times, out=np.zeros_like(times), where=times > 0)
+        self._ratio = problem.space.outflow_ratio[own, None]
+        self.s_t = np.zeros((len(times), *problem.space.shape))
+        # The part of ṡ at the next step that is known already.
+        self._known = np.zeros_like(self.s_t)
+        # The slopes of `acceleration` and `outflow`, for each cell.
+        self.acceleration_slope = self._pulls.sum(axis=0)[:, 0]
+        self.outflow_slope = (1 + self._ratio + (self._strengths * self._shares).sum(axis=0))[:, 0] / 2
+
+    def begin_step(self, z_t: np.ndarray) -> None:
+        self._known = self.s_t + self._shares * (z_t - 2 * self.s_t)
+
+    def end_step(self, z_t: np.ndarray) -> None:
+        self.s_t = self._known + self._shares * z_t
+
+    def first_acceleration(self, z_t: np.ndarray) -> np.ndarray:
+        """Σ η s̈ at the start, where s = z."""
+        return (self._strengths * self._over_times).sum(axis=0) * z_t
+
+    def acceleration(self, z_t: np.ndarray) -> np.ndarray:
+        """Σ η s̈."""
+        return self.acceleration_slope[:, None] * z_t - (self._strengths * self._over_times * self._known).sum(axis=0)
+
+    def outflow(self, z_t: np.ndarray) -> np.ndarray:
+        """What C acts on."""
+        return self.outflow_slope[:, None] * z_t + (self._strengths * self._known).sum(axis=0) / 2
+
+    def weighted_rates(self) -> np.ndarray:
+        """√η ṡ, whose squares are stored energy."""
+        return np.sqrt(self._strengths) * self.s_t

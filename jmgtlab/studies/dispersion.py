@@ -1,0 +1,61 @@
+"""A medium's attenuation and phase speed against frequency."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case import derived
+from jmgtlab.case.model import Case
+from jmgtlab.case.table import as_list
+from jmgtlab.case.units import to_si
+from jmgtlab.errors import CaseError
+
+
+def _case_of(medium: Any) -> Case:
+    if isinstance(medium, xr.Dataset):
+        return medium.jmgt.case
+    if isinstance(medium, Case):
+        return medium
+    if not isinstance(medium, str | Mapping):
+        raise CaseError(f"medium: give a tissue's name, a table of keys, or a case; got a {type(medium).__name__}.")
+    table = {"tissue": medium} if isinstance(medium, str) else medium
+    return Case(geometry={"shape": "interval", "length": 1}, medium=table, numerics={"q": 1, "n": 1, "t_end": 1})
+
+
+def dispersion_of(medium: Any, frequency: Any, region: int) -> xr.Dataset:
+    """With no `frequency`, over the band where the medium's loss changes its character."""
+    case = _case_of(medium)
+    if region not in range(len(case.regions) + 1):
+        raise CaseError(f"region: must be from 0, the medium, to {len(case.regions)}, and is {region}.")
+    material = derived.materials(case)[region]
+    if frequency is None:
+        corners = [1 / (2 * np.pi * time) for time in (*material.relaxations.times, case.medium.tau) if time]
+        corners = [*corners, *derived.frequencies(case)] or [1e6]
+        ends = material.relaxations.band if material.law else (min(corners) / 10, max(corners) * 10)
+        frequency = np.geomspace(*ends, 200)
+    try:
+        frequencies = np.array([to_si(value, "Hz") for value in as_list(frequency)])
+    except ValueError as error:
+        raise CaseError(f"frequency: {error}") from None
+    if not (frequencies > 0).all():
+        raise CaseError("frequency: must be positive. Leave out 0.")
+
+    solved = material.wavenumber(frequencies, case.medium.tau)
+    wavenumbers = {"": material.law.wavenumber(frequencies, material.c) if material.law else solved}
+    if not isinstance(medium, str | Mapping):
+        wavenumbers["solved_"] = solved
+    variables = {}
+    for prefix, K in wavenumbers.items():
+        for name, values, units in (
+            ("attenuation", K.imag, "Np/m"),
+            ("phase_speed", 2 * np.pi * frequencies / K.real, "m/s"),
+        ):
+            variables[prefix + name] = (
+                "frequency",
+                values,
+                {"units": units, "long_name": (prefix + name).replace("_", " ")},
+            )
+    curves = xr.Dataset(variables, {"frequency": ("frequency", frequencies, {"units": "Hz", "long_name": "frequency"})})
+    return curves if np.ndim(frequency) else curves.isel(frequency=0)
