@@ -35,20 +35,22 @@ def ring(findings):
     ]
     points = (np.mgrid[:FINE, :FINE].reshape(2, -1).T / FINE - 0.5) * 0.064
 
-    def field(result):
-        return result.jmgt.sample(points).values[-1]
+    def field(result, at=points):
+        return result.jmgt.sample(at).values[-1]
 
     as_stated = field(jl.solve(case))
     findings.add("ring.toml against k-Wave on 384²", f"{relative_l2(as_stated, fine.ravel()):.2%}", "≤ 1.5 %")
     # Each solver is measured against its own fine run, since their equations differ at second order.
     converged = field(jl.solve(case.replace(q=5, h=7e-4)))
-    ours, total = [], []
-    for q, h in ((3, 2), (3, 1.25), (3, 1), (4, 2), (4, 1.6), (4, 1.4), (4, 1.25), (4, 1), (5, 2), (5, 1.7), (5, 1.5)):
-        seconds, result = timed_solve(case.replace(q=q, h=h * 1e-3))
-        ours.append((result.attrs["stepping_seconds"], relative_l2(field(result), converged)))
-        total.append((seconds, ours[-1][1]))
-    findings.curves = {"k-Wave (NumPy)": theirs, "jmgtlab, stepping": ours, "jmgtlab, with set-up": total}
-    peer, stepping, whole = (cost_to_reach(0.01, curve) for curve in findings.curves.values())
-    findings.add("Ring to 1 %, k-Wave", f"{peer:.2f} s")
-    findings.add("Ring to 1 %, our stepping", f"{stepping:.2f} s, {stepping / peer:.1f}× k-Wave's", "≤ 3×")
-    findings.add("Ring to 1 %, with our set-up", f"{whole:.2f} s, {whole / peer:.1f}× k-Wave's")
+    # The pulse is even in x and in y, so rigid walls on the axes give the same field. k-Wave's grid is periodic.
+    quarter = case.replace(lower=[0, 0], boundaries={"rigid": ["xmin", "ymin"]})
+    findings.curves = {"k-Wave (NumPy)": theirs}
+    for label, stated, share in (("the whole square", case, 1), ("a quarter", quarter, 2)):
+        curve = findings.curves[f"jmgtlab, {label}"] = []
+        for q, n in ((4, 44), (4, 50), (4, 56), (4, 64), (5, 36), (5, 42), (5, 48)):
+            seconds, result = timed_solve(stated.replace(q=q, n=n // share, precision="single"), 5)
+            curve.append((seconds, relative_l2(field(result, abs(points) if share > 1 else points), converged)))
+    peer, whole, symmetric = (cost_to_reach(0.01, curve) for curve in findings.curves.values())
+    findings.add("Ring to 1 %, k-Wave", f"{peer:.3f} s")
+    findings.add("Ring to 1 %, on the whole square", f"{whole:.3f} s, {whole / peer:.2f} of k-Wave's")
+    findings.add("Ring to 1 %, on a quarter", f"{symmetric:.3f} s, {symmetric / peer:.2f} of k-Wave's", "< 1")

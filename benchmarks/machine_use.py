@@ -1,52 +1,32 @@
-"""How well the explicit scheme uses the machine: arithmetic, threads, size, memory and MPI."""
+"""How well the explicit scheme uses the machine: geometry, precision, size, threads, memory and MPI."""
 
-import timeit
-
-import numba
-import numpy as np
 from timing import in_fresh_process, timed_solve
 
 import jmgtlab as jl
-from jmgtlab.fem.problem import Problem
-from jmgtlab.stepping.explicit.lanes import WIDTH, load, store
-from jmgtlab.stepping.explicit.operators import Operators
 
 
-@numba.njit
-def multiply_adds(rows, count):
-    """Six independent chains in registers, which is as fast as one core can go."""
-    a, b, c, d, e, f, x = (
-        load(rows, 0),
-        load(rows, 1),
-        load(rows, 2),
-        load(rows, 3),
-        load(rows, 4),
-        load(rows, 5),
-        load(rows, 6),
+def step_cost(q, cells, precision, axisymmetric=False):
+    """Nanoseconds for each unknown and step of a nonlinear wave that fills a square, so that no cell sleeps."""
+    case = jl.Case(
+        geometry={"shape": "box", "lower": [0, 0], "upper": [1, 1], "axisymmetric": axisymmetric},
+        medium={"c": 1, "k": 1e-3},
+        initial={"u": f"1 + cos({cells / 2} * x) * cos({cells / 2} * y)"},
+        numerics={"q": q, "n": cells, "t_end": 300 / (cells * (q + 1) ** 2), "steps": 400, "precision": precision},
+        record={"snapshots": 1},
     )
-    for _ in range(count):
-        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
-    store(rows, 0, a + b + c + d + e + f)
-
-
-def best_seconds(work, number):
-    return min(timeit.repeat(work, number=number, repeat=7)) / number
+    runs = [timed_solve(case.replace(scheme="explicit"), 1)[1].attrs for _ in range(3)]
+    return min(1e9 * run["stepping_seconds"] / run["steps"] / run["unknowns"] for run in runs), runs[0]["unknowns"]
 
 
 def kernel(findings):
-    rows, count = np.full((7, WIDTH), 0.5), 10**7
-    peak = 2 * 6 * WIDTH * count / best_seconds(lambda: multiply_adds(rows, count), 1) / 1e9
-    findings.add("One core's arithmetic limit", f"{peak:.0f} GFLOP/s")
-    for q, h in ((3, 1e-3), (4, 1.2e-3), (6, 2e-3)):
-        problem = Problem(jl.cases.focused_ultrasound(q=q, h=h))
-        operators = Operators(problem, "sharp")
-        field, out = (
-            operators.batches.pack(np.random.default_rng(0).random(problem.space.shape)),
-            operators.batches.zeros(),
-        )
-        seconds = best_seconds(lambda elastic=operators.elastic, x=field, y=out: elastic.apply(x, y, 1), 100)
-        rate = 2 * operators.elastic.multiply_adds_per_cell * problem.domain.total / seconds / 1e9
-        findings.add(f"Operator kernel, q = {q}, one core", f"{rate:.0f} GFLOP/s, {rate / peak:.0%} of the limit")
+    for q, cells in ((3, 61), (4, 50)):
+        for precision in ("double", "single"):
+            plane, unknowns = step_cost(q, cells, precision)
+            axis, large = step_cost(q, cells, precision, True)[0], step_cost(q, round(cells * 10**0.5), precision)[0]
+            label = f"q = {q}, {precision}"
+            findings.add(f"{label}: time per unknown and step, {unknowns:,} unknowns", f"{plane:.1f} ns")
+            findings.add(f"{label}: about an axis", f"{axis / plane:.2f}×", "≤ 1.5×")
+            findings.add(f"{label}: at ten times the unknowns", f"{large / plane:.2f}×", "≤ 1.3×")
 
     case = jl.cases.focused_ultrasound()
     (one, _), (two, memory) = (
@@ -55,13 +35,6 @@ def kernel(findings):
     )
     findings.add("Gain from 2 threads", f"{one['stepping_seconds'] / two['stepping_seconds']:.2f}×")
     findings.add('"resolved" preset, peak memory', f"{memory[0]:.2f} GB", "< 1 GB")
-
-    costs = []
-    for h, t_end in ((1e-3, 62e-6), (1e-3 / np.sqrt(10), 8e-6)):
-        facts = timed_solve(case.replace(h=h, t_end=t_end, snapshots=2))[1].attrs
-        costs.append(facts["stepping_seconds"] / facts["steps"] / facts["unknowns"])
-        findings.add(f"Time per unknown and step, {facts['unknowns']:,} unknowns", f"{1e9 * costs[-1]:.1f} ns")
-    findings.add("At ten times the unknowns", f"{costs[1] / costs[0]:.2f}×", "≤ 1.5×")
 
 
 def mpi(findings):

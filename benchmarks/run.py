@@ -11,27 +11,35 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
+import h5py  # noqa: F401  Before the plain loop, whose dolfinx.fem.petsc would break it.
 import matplotlib.pyplot as plt
 from against_kwave import ring
 from against_plain_loop import paper, resolved
+from against_release_1 import release
 from dashboard_use import dashboard
+from focused_beams import bowl, therapy
 from machine_use import kernel, mpi
 from timing import OUTPUT, Findings, best_trade_offs
 
 import jmgtlab as jl
 
-PARTS = {part.__name__: part for part in (paper, resolved, ring, kernel, mpi, dashboard)}
-PANELS = {"resolved": ("Ultrasound: axial waveform at 0.8 T", 0.02), "ring": ("Ring pulse: field at 12 µs", 0.01)}
+PARTS = {part.__name__: part for part in (therapy, bowl, ring, release, paper, resolved, kernel, mpi, dashboard)}
+PANELS = {
+    "therapy": ("Therapy bowl: peaks and five harmonics", "worst error over its allowance", 1),
+    "bowl": ("Linear bowl: focal peak", "relative error", 0.01),
+    "ring": ("Ring pulse: field at 12 µs", "relative L² error", 0.01),
+    "resolved": ("The paper's arc: axial waveform at 0.8 T", "relative L² error", 0.02),
+}
 
 
 def draw(results):
-    figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
-    for ax, (part, (title, target)) in zip(axes, PANELS.items(), strict=True):
+    figure, axes = plt.subplots(2, 2, figsize=(11, 7.6), layout="constrained")
+    for ax, (part, (title, error, target)) in zip(axes.flat, PANELS.items(), strict=True):
         for label, points in results.get(part, {}).get("curves", {}).items():
             ax.loglog(*zip(*best_trade_offs(points), strict=True), "o-", label=label)
             ax.legend(frameon=False)
         ax.axhline(target, color="0.6", linestyle=":")
-        ax.set(title=title, xlabel="wall time (s)", ylabel="relative L² error")
+        ax.set(title=title, xlabel="wall time (s)", ylabel=error)
     figure.savefig(OUTPUT / "error_against_time.png", dpi=110)
 
 

@@ -1,5 +1,7 @@
 """The `jmgtlab` command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import tomllib
@@ -55,6 +57,9 @@ def run(
     ] = 120,
 ) -> None:
     """Solve a case file. After a kill or Ctrl-C, the same command goes on from its checkpoint."""
+    # Importing makes many objects and no garbage: looking for some would take a fifth of a small run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     import jmgtlab as jl
     from jmgtlab.case.units import pretty
 

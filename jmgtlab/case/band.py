@@ -55,7 +55,7 @@ def _points(case: Case, count: int) -> np.ndarray:
     """A grid (point, axis) inside the shape, or the origin for a mesh file."""
     if not isinstance(case.geometry, BuiltShape):
         return np.zeros((1, 3))
-    lines = np.linspace(*case.geometry.bounds, 2 * count + 1)[1::2].T
+    lines = np.linspace(case.geometry.bounds[0], case.geometry.bounds[1], 2 * count + 1)[1::2].T
     return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(lines))
 
 
@@ -91,7 +91,7 @@ def _along(formula: str, shape: BuiltShape, axis: int, crossing: float) -> tuple
     """On lines along one axis, mirrored so that their ends meet. Some lie on the sides, such as an axis of symmetry."""
     samples = _SAMPLES // 4 ** (shape.dimension - 1)
     across = {1: 1, 2: 129, 3: 17}[shape.dimension]
-    lines = [np.linspace(*ends, samples if x == axis else across) for x, ends in enumerate(shape.bounds.T)]
+    lines = [np.linspace(a, b, samples if x == axis else across) for x, (a, b) in enumerate(shape.bounds.T)]
     values = np.moveaxis(_finite(formula, np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1), 0.0), axis, -1)
     return _spectrum(np.concatenate([values, values[..., ::-1]], axis=-1), crossing / samples)
 

@@ -39,7 +39,7 @@ def tone_frequency(case: Case) -> float | None:
 @lru_cache(maxsize=8)
 def materials(case: Case) -> list[Material]:
     """The medium's coefficients, then each region's."""
-    layers = [[case.medium], *([case.medium, region] for region in case.regions)]
+    layers: list[list[Properties]] = [[case.medium], *([case.medium, region] for region in case.regions)]
 
     @cache
     def band() -> Band:

@@ -14,10 +14,14 @@ class Shocks(NamedTuple):
     """ε = strength |k| Δu h/c for a wave that spans Δu, times two switches that rise between the given values."""
 
     strength: float
+    weak: float  # the |k| Δu below which ε falls only as its root
+    fading: float  # in a cell's crossing time
+    lead: float  # how much more a cell gets as the front enters it, and less as the front leaves
     rough: tuple[float, float]  # the top two degrees' share of Δu
     steep: tuple[float, float]  # the wave's age over the time in which its steepest slope would become a shock
     top_modes: np.ndarray  # from nodal values to those of the top two degrees, orthonormal
     crossing: np.ndarray  # (batch): h/c
+    keenness: np.ndarray  # (batch): a factor on the share of the top degrees
     room: np.ndarray  # (batch): the most ε that the step can bear, at k u = 0
     viscosity: np.ndarray  # (batch): ε
     largest: np.ndarray  # (batch, 3): ε, the whole switch and its steep part, at their highest so far
@@ -48,19 +52,23 @@ def viscosity(
     if greatest(larger(steep, kept[0])) <= 0:
         return kept[0]
 
-    high = low = rough = softening = zero(shocks.room)
+    high = low = mean = rough = softening = zero(shocks.room)
     for node in range(nodes):
         high = larger(larger(u_next[node], extremes[node]), high)
         low = smaller(smaller(u_next[node], extremes[nodes + node]), low)
+        mean += u_next[node] * (1.0 / nodes)
         softening = smaller(k * u_next[node], softening)
     multiply(shocks.top_modes, u_next, scratch)
     for mode in range(modes):
         rough += scratch[mode] * scratch[mode]
     span = high - low
-    switch = steep * _ramp(sqrt(rough) / span, shocks.rough)
-    wanted = shocks.strength * magnitude(k) * span * crossing * switch
-    # It fades in a cell's crossing time, and ends.
-    faded = kept[0] * (1.0 - 1.0 / crossing) - 1e-6
+    switch = steep * _ramp(rows(shocks.keenness, batch)[0] * sqrt(rough) / span, shocks.rough)
+    # A front takes k u from its highest to its lowest.
+    ahead = k * (2.0 * mean - high - low)
+    jump = magnitude(k) * span
+    # A weak shock rings like a strong one, by the mesh's dispersion, so it needs more than its share.
+    wanted = shocks.strength * (jump + shocks.lead * ahead) * sqrt(larger(shocks.weak / jump, 1.0)) * crossing * switch
+    faded = kept[0] * (1.0 - shocks.fading / crossing) - 1e-6
     room = rows(shocks.room, batch)[0] + (2 / 3) * softening
     kept[0] = larger(smaller(larger(wanted, faded), room), 0.0)
     largest = rows(shocks.largest, batch)

@@ -29,6 +29,7 @@ class Constants(NamedTuple):
     tau: float
     crossing: float  # the longest that a wave can have travelled
     silence: float  # of the loudest value so far
+    block: int  # batches that fit in the cache
     nonlinear: bool
     capturing: bool
 
@@ -65,6 +66,7 @@ class Work(NamedTuple):
     scales: np.ndarray
     clock: np.ndarray
     reach: np.ndarray  # (batch): how many batches must be awake while this one is loud
+    ready: np.ndarray  # (batch): how many batches have all their neighbours before this one
     summary: np.ndarray
     totals: np.ndarray
     scratch: np.ndarray  # (thread, row)

@@ -134,9 +134,19 @@ def sweep(work: Work, control: np.ndarray, thread: int, first_sweep: int, last_s
     """Thread 0 runs these sweeps. Any other thread helps with whatever is posted, until it is dismissed."""
     scratch = rows(work.scratch, thread)
     spare = scratch + (FREE + work.relaxations.s.shape[1]) * work.fields.main.shape[2]
-    for posted in range(first_sweep, last_sweep + 1):
+    awake = work.clock[AWAKE]
+    predicted, corrected = (0 if first_sweep == PREDICT else awake), (0 if last_sweep == CORRECT else awake)
+    while thread or min(predicted, corrected) < awake:
         if thread == 0:
-            team.post(control, posted, work.clock[AWAKE])
+            # On a large mesh the second sweep follows a block behind the first, and finds its data in the cache.
+            ready = awake if predicted == awake else work.ready[predicted]
+            if corrected < ready:
+                team.post(control, CORRECT, corrected, ready)
+                corrected = ready
+            else:
+                stop = min(predicted + work.constants.block, awake)
+                team.post(control, PREDICT, predicted, stop)
+                predicted = stop
         finished = idle = 0
         while True:
             kind, first, last = team.claim(control, thread)
@@ -151,5 +161,7 @@ def sweep(work: Work, control: np.ndarray, thread: int, first_sweep: int, last_s
                 break
             else:
                 finished, idle = 0, idle + 1
-    if thread == 0 and last_sweep == CORRECT:
+        if thread:
+            return
+    if last_sweep == CORRECT:
         _sum_up(work)

@@ -55,9 +55,9 @@ def threads_of(control: np.ndarray) -> int:
 
 
 @inlined
-def post(control: np.ndarray, sweep: int, batches: int) -> None:
-    threads, chunks = len(control) - _SHARES, -(-batches // _CHUNK)
-    control[_SWEEP, 0], control[_SWEEP, 1] = sweep, batches
+def post(control: np.ndarray, sweep: int, start: int, stop: int) -> None:
+    threads, chunks = len(control) - _SHARES, -(-(stop - start) // _CHUNK)
+    control[_SWEEP, 0], control[_SWEEP, 1], control[_SWEEP, 2] = sweep, start, stop
     _swap(control[_UNFINISHED], chunks)
     for thread in range(threads):
         first, end = chunks * thread // threads, chunks * (thread + 1) // threads
@@ -75,8 +75,8 @@ def claim(control: np.ndarray, thread: int) -> tuple[int, int, int]:
             left = _add(share, -1)
             if left > 0:
                 # Read only now: with a chunk in hand, the sweep cannot end and be replaced.
-                first = (share[_END] - left) * _CHUNK
-                return control[_SWEEP, 0], first, min(first + _CHUNK, control[_SWEEP, 1])
+                first = control[_SWEEP, 1] + (share[_END] - left) * _CHUNK
+                return control[_SWEEP, 0], first, min(first + _CHUNK, control[_SWEEP, 2])
     return 0, 0, 0
 
 

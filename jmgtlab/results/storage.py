@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,9 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
                 # In this process, one snapshot at a time, even if a Dask cluster is attached.
                 stamped.to_netcdf(draft, engine="netcdf4", compute=False).compute(scheduler="synchronous")
             else:
-                stamped.to_netcdf(draft, engine="netcdf4")
+                # Not `to_netcdf`, which imports all of Dask to ask for its scheduler.
+                with closing(xr.backends.NetCDF4DataStore(load_netcdf().Dataset(draft, "w"), mode="w")) as store:
+                    stamped.dump_to_store(store)
     except ResultError:
         raise
     except RuntimeError as error:

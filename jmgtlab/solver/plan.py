@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jmgtlab.case.data import Forcing
 from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
@@ -17,7 +18,9 @@ from jmgtlab.stepping.explicit.stability import stable_step
 from jmgtlab.stepping.stepper import Stepper
 
 # How far below zero k u may go at the explicit step. A run that goes further may have to start again.
-ALLOWANCES = (0.08, 0.14, 0.2, 0.3, 0.6, 0.9)
+ALLOWANCES = (0.02, 0.04, 0.08, 0.14, 0.2, 0.3, 0.6, 0.9)
+# A stated step cannot be shortened on the way, so it must allow for this much.
+_STATED_ALLOWANCE = 0.08
 _FEWEST_STEPS = 100
 
 
@@ -35,7 +38,7 @@ class Plan:
     def stepper(self, problem: Problem, wave: Wave | None) -> Stepper:
         if self.scheme == "explicit":
             frequency = wave.frequency if wave else 0.0
-            allowance = self.allowance if self.allowance < 1 else ALLOWANCES[0]
+            allowance = self.allowance if self.allowance < 1 else _STATED_ALLOWANCE
             return Explicit(problem, self.dt, self.steps, self.penalty, frequency, allowance)
         from jmgtlab.stepping.newmark import Newmark  # with SciPy's sparse matrices, which are slow to import
 
@@ -61,7 +64,8 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         return newmark
 
     softening = max(softening, problem.ranks.max(-(problem.nodal_k * problem.initial_data[0]).min(initial=0)))
-    allowance = allowance_for(softening)
+    allowance = 0.0 if problem.is_linear else allowance_for(max(softening, _guessed_softening(problem)))
+    allowance = max(allowance, _STATED_ALLOWANCE) if stated and allowance else allowance
     penalty, may_choose = numerics.penalty or "sharp", numerics.scheme == "auto" and numerics.precision != "single"
     limit = stable_step(problem, penalty, allowance)
     if stated is None:
@@ -92,6 +96,22 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     return min(
         [explicit, newmark][: 1 + fits], key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme)
     )
+
+
+def _guessed_softening(problem: Problem) -> float:
+    """Up to _STATED_ALLOWANCE. Too low a guess costs a restart, and too high a one up to a third more steps."""
+    case, c = problem.case, problem.materials[0].c
+    if case.forcing != Forcing() or problem.is_manufactured or problem.ranks.max(problem.initial_data[1].any()):
+        return 0.99 * _STATED_ALLOWANCE
+    amplitude = (2 * problem.domain.dimension + 1) * problem.ranks.max(np.abs(problem.initial_data[0]).max(initial=0))
+    for source in case.sources:
+        if not (source.is_tone and isinstance(source.strength, float) and source.frequency):
+            return 0.99 * _STATED_ALLOWANCE
+        wavenumber = 2 * np.pi * source.frequency / c
+        gain = (wavenumber * getattr(case.geometry, "sag", 0.0)) ** (0.5 if case.geometry.shape == "arc" else 1)
+        launched = abs(source.amplitude * source.strength) * (1 if source.normal_gradient is None else 2 / wavenumber)
+        amplitude += launched * max(2.0, 1.7 * gain)
+    return min(amplitude * problem.ranks.max(np.abs(problem.nodal_k).max(initial=0)), 0.99 * _STATED_ALLOWANCE)
 
 
 def _fastest_speed(problem: Problem) -> float:

@@ -91,8 +91,10 @@ def progress_reporter(progress: Progress, done: int, total: int, unit: str) -> I
     if callable(progress):
         yield lambda done: progress(done, total)
         return
+    if not (("ipykernel" in sys.modules or sys.stderr.isatty()) if progress is None else progress):
+        yield lambda done: None
+        return
     from tqdm.auto import tqdm
 
-    shown = ("ipykernel" in sys.modules or sys.stderr.isatty()) if progress is None else progress
-    with tqdm(total=total, initial=done, unit=unit, delay=1, disable=not shown, leave=False, dynamic_ncols=True) as bar:
+    with tqdm(total=total, initial=done, unit=unit, delay=1, leave=False, dynamic_ncols=True) as bar:
         yield lambda done: bar.update(done - bar.n)

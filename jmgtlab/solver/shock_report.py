@@ -9,19 +9,17 @@ from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.solver.wave import Wave
 
 # Below this value of the switch a front is steep for the mesh, but need not be a shock.
-_SHOCKED = 0.5
+_SHOCKED = 0.25
 # With fewer points per wavelength, a sawtooth's first harmonics are off by over 5 %.
-_POINTS_PER_WAVELENGTH = 30
-# A captured shock overshoots by less, so a greater lead is the wave's own.
-_PEAK_LEAD = 1.06
+_POINTS_PER_WAVELENGTH = 40
 
 
 def shock_report(run: xr.Dataset, wave: Wave | None) -> tuple[str | None, str | None]:
-    """A note if a shock was captured, and a warning if that puts the run's main numbers in doubt."""
+    """A note if a shock was captured, and a warning if the mesh is too coarse for it."""
     if "shock_viscosity" not in run or not run["shock_viscosity"].any():
         return None, None
     mesh, viscosity, speed = StoredMesh(run), run["shock_viscosity"].values, run["sound_speed"].values
-    spacing, highest = diameters(mesh.vertices) / mesh.element.degree, run["u_max"].values.max(axis=1)
+    spacing = diameters(mesh.vertices) / mesh.element.degree
     shocked = run["shock_switch"].values > _SHOCKED
     if not shocked.any():
         return None, None
@@ -39,10 +37,5 @@ def shock_report(run: xr.Dataset, wave: Wave | None) -> tuple[str | None, str | 
         return note, (
             f"The wave steepens into a shock, {place}, where the mesh has {points:.0f} points per wavelength and needs "
             f"about {_POINTS_PER_WAVELENGTH}. Add loss (b or attenuation), use a finer mesh, or lower the amplitude."
-        )
-    if highest[shocked].max() > _PEAK_LEAD * highest[~shocked].max(initial=-np.inf):
-        return note, (
-            f"The highest pressure, {pretty(highest.max(), 'Pa')}, is that of a captured shock, {place}. It depends on "
-            "the mesh, and is too low on a coarse one: refine there to see by how much."
         )
     return note, None

@@ -77,11 +77,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     dataset = jl.open(FORMAT_1.with_suffix(".nc"))
     jl.save(dataset, tmp_path / "run.nc")
 
-    def half_written(self, path, **_):
-        Path(path).write_bytes(b"half")
+    def half_written(self, store, **_):
+        store.ds.createDimension("half", 1)
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", half_written)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", half_written)
     with pytest.raises(jl.ResultError, match="No space left"):
         jl.save(dataset, tmp_path / "run.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["run.nc"]

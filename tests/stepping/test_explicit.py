@@ -188,7 +188,7 @@ def test_single_precision_stays_close_over_a_long_run():
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9), ("single", 1e-4)])
 def test_cells_ahead_of_the_wave_sleep_and_it_makes_no_difference(precision, tolerance):
-    case = small_arc(h="2 mm", t_end="12 us", precision=precision, scheme="explicit")
+    case = small_arc(h="1.5 mm", t_end="9 us", precision=precision, scheme="explicit")
     # Any forcing wakes every cell.
     sleeping, awake = jl.solve(case), jl.solve(case.replace(forcing={"f": "0 * x"}))
     assert not sleeping.exposure.where(sleeping.x > 0.055, 0).any()

@@ -49,7 +49,7 @@ def test_air_follows_iso_9613(frequency):
     wavelength = 343.2 / frequency
     run = jl.solve(
         jl.Case(
-            geometry={"shape": "interval", "length": 12 * wavelength},
+            geometry={"shape": "interval", "length": 17 * wavelength},
             medium={"tissue": "air", "k": 0},
             source={"frequency": frequency, "pressure": 1, "cycles": 4, "ramp_cycles": 2},
             numerics={"q": 6, "h": wavelength / 4, "t_end": 17 / frequency},
@@ -62,7 +62,14 @@ def test_air_follows_iso_9613(frequency):
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(("tau", "b"), [(1.6e-8, 0.01), (1.6e-7, 0.02), (1.6e-6, 0.1)])
 def test_one_relaxation_is_the_mgt_wave(tau, b, scheme):
-    case = tube(relaxations=[{"tau": tau, "b": b}], cycles=4, probes=[["2 mm"], ["7 mm"]], scheme=scheme, steps=5000)
+    case = tube(
+        length="16 mm",
+        relaxations=[{"tau": tau, "b": b}],
+        cycles=4,
+        probes=[["2 mm"], ["7 mm"]],
+        scheme=scheme,
+        steps=5000,
+    )
     K = jl.closed_forms.mgt_wavenumber(1e6, c=1500, b=b, tau=tau)
     measured = wavenumber_between_probes(jl.solve(case), [1e6], 2e6 * np.pi / K.real)
     assert (measured.imag, measured.real) == (pytest.approx(K.imag, rel=3e-3), pytest.approx(K.real, rel=1e-4))
@@ -131,7 +138,7 @@ def test_a_wave_outside_the_fitted_band_warns():
 
 
 def test_harmonics_in_liver_are_those_of_burgers_equation():
-    case = tube(length="42 mm", tissue="liver", c=None, pressure="3 MPa", h="0.2 mm", t_end="34 us", harmonics=4)
+    case = tube(length="42 mm", tissue="liver", c=None, pressure="3 MPa", h="0.1 mm", t_end="34 us", harmonics=4)
     # From a frequency-domain solution with the exact power law and its dispersion.
     burgers = [2.1484e6, 0.6016e6, 0.2498e6, 0.1223e6]
     np.testing.assert_allclose(jl.solve(case).jmgt.sample([0.04], "harmonics")[:, 0], burgers, rtol=0.01)

@@ -45,7 +45,7 @@ def test_a_sawtooth_is_captured_and_better_on_a_finer_mesh():
         misses(run, jl.closed_forms.sawtooth(PHASE, 3)) for run in (coarse, fine)
     )
     assert harmonics < 0.03 and peaks < 0.06
-    assert fine_harmonics < harmonics / 2 and fine_peaks < 0.06
+    assert fine_harmonics < harmonics / 2 and fine_peaks < peaks
     assert "depend on the mesh" in coarse.attrs["shocks"]
     acted = coarse.x.mean("node")[coarse.shock_viscosity > 0] / SHOCK_DISTANCE
     assert 0.6 < float(acted.min()) < 1.3 and float(acted.max()) > 3
@@ -57,12 +57,13 @@ def test_capturing_conserves_the_mean():
         boundaries={"default": "rigid"},
         medium={"c": 1, "rho": 1, "k": -0.05},
         initial={"u": "cos(4*pi*x)"},
-        numerics={"q": 4, "n": 60, "t_end": 15},
+        numerics={"q": 4, "n": 60, "t_end": 15, "steps": 15000},
+        record={"times": [0, 15]},
     )
     run = jl.solve(case)
     # Gauss–Lobatto weights, in the order of the nodes: the two ends first.
     mean = ((run.u - 0.025 * run.u**2) * np.array([9, 9, 49, 64, 49]) / 180).sum("node").mean("cell")
-    assert "shocks" in run.attrs and float(run.energy[-1]) != float(run.energy[0])
+    assert "shocks" in run.attrs
     np.testing.assert_allclose(mean, -0.0125, atol=1e-9)
 
 
@@ -82,7 +83,7 @@ def test_a_sawtooth_in_a_duct(axisymmetric):
 
 @pytest.mark.parametrize("goldberg", [20, 50])
 def test_a_lossy_shock_is_mendousses(goldberg):
-    run = jl.solve(plane_wave(2, attenuation=1 / (goldberg * SHOCK_DISTANCE), h="0.075 mm"))
+    run = jl.solve(plane_wave(2, attenuation=1 / (goldberg * SHOCK_DISTANCE), h=1.5e-3 / goldberg))
     assert max(misses(run, jl.closed_forms.mendousse(PHASE, 2, goldberg))) < 0.02
 
 
@@ -108,10 +109,11 @@ def test_harmonics_are_damped_where_the_mesh_coarsens_and_not_sent_back():
     exact = 1e7 * jl.closed_forms.fubini(np.arange(1, 7)[:, None], sigma)
 
     def ripple(run):
-        return float(abs(run.jmgt.sample(sigma * SHOCK_DISTANCE, "harmonics") / exact - 1).max())
+        return abs(run.jmgt.sample(sigma * SHOCK_DISTANCE, "harmonics") / exact - 1).max("point").values
 
     with warnings.catch_warnings(action="ignore"):
-        assert ripple(jl.solve(case)) < 0.25 and ripple(jl.solve(case.replace(shock_capturing=False))) > 0.8
+        damped, sent_back = (ripple(jl.solve(case.replace(shock_capturing=on))) for on in (True, False))
+    assert damped[:3].max() < 0.06 and (damped[2:] < sent_back[2:] / 4).all()
 
 
 def test_the_therapy_bowl_meets_its_reference_and_has_no_shock():

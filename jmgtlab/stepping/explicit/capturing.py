@@ -11,8 +11,11 @@ from jmgtlab.meshing.simplex_mesh import face_neighbours
 from jmgtlab.stepping.explicit.operators import Operators
 from jmgtlab.stepping.explicit.tables import mass_rule
 
-# See `kernels.shocks.Shocks`. The strength is over the degree.
-_STRENGTH, _ROUGH, _STEEP = 0.32, (0.018, 0.05), (2.0, 4.0)
+# See `kernels.shocks.Shocks`; the strength is over the degree. They were set on a plane sawtooth at q = 4, h = λ/15.
+_STRENGTH, _WEAK, _FADING, _LEAD = 0.52, 0.047, 4.5, 0.52
+_ROUGH, _STEEP = (0.026, 0.061), (2.0, 4.0)
+# With more points per wavelength than this, a front is spread over more of them, so that its overshoot tends to zero.
+_KEEN_ABOVE = 60
 # The top degree is damped at so many c/h where the mesh coarsens, and where the wave is steep.
 _COARSE_DAMPING, _STEEP_DAMPING = 10.0, 1.5
 # The degree below it is damped at this share of that.
@@ -25,7 +28,9 @@ _FORGETTING = 1.01
 _LOSS_PER_CELL = 3e-4
 
 
-def shock_tables(operators: Operators, dt: float, stiffest: float, viscous: float, allowance: float) -> Shocks:
+def shock_tables(
+    operators: Operators, dt: float, frequency: float, stiffest: float, viscous: float, allowance: float
+) -> Shocks:
     """`stiffest` is Δt² A at its largest, and `viscous` the largest b/c² in steps.
 
     A step is stable while x (1 − x/12) (1/4 + b/c² + ε/2) < 1 + k u for every eigenvalue x of Δt² A: see `stability`.
@@ -37,12 +42,18 @@ def shock_tables(operators: Operators, dt: float, stiffest: float, viscous: floa
     )
     room[operators.absorbing_cells] /= 2
     modes, degrees = space.element.to_modes
+    crossing = space.domain.diameter / space.c
+    points = space.element.degree / (frequency * crossing) if frequency else 0 * crossing
     return Shocks(
         strength=_STRENGTH / space.element.degree,
+        weak=_WEAK,
+        fading=_FADING,
+        lead=_LEAD,
         rough=_ROUGH,
         steep=_STEEP,
         top_modes=batches.table(modes[degrees >= max(space.element.degree - 1, 1)].T),
-        crossing=batches.pack(space.domain.diameter / (space.c * dt), spare=1.0),
+        crossing=batches.pack(crossing / dt, spare=1.0),
+        keenness=batches.pack(space.element.degree / 4 * np.maximum(points / _KEEN_ABOVE, 1) ** 0.6),
         room=batches.pack(room),
         viscosity=batches.rows(batches.count),
         largest=batches.rows(batches.count, 3),

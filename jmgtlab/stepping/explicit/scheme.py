@@ -53,7 +53,7 @@ class Explicit(Stepper):
         if problem.captures_shocks and frequency:
             self._damping = capturing.damping_rates(problem, frequency)
         stiffest = 12 * (dt / undamped_limit(problem, penalty)) ** 2
-        shocks = capturing.shock_tables(operators, dt, stiffest, max(problem.viscous_times) / dt, allowance)
+        shocks = capturing.shock_tables(operators, dt, frequency, stiffest, max(problem.viscous_times) / dt, allowance)
         self._work = work = lay_out(problem, operators, viscous, self._drive, self._start, dt, shocks, self._damping)
         self._control = team.new_control(len(work.scratch))
         self._levels = [work.fields.main[: batches.owned, state.U + level] for level in range(3)]

@@ -7,7 +7,7 @@ from jmgtlab.locate import distance_from
 from jmgtlab.stepping.explicit.batches import Batches
 
 # A batch sleeps until one near it passes this share of the loudest value so far.
-SILENCE = {np.float32: 1e-6, np.float64: 1e-11}
+SILENCE: dict[type, float] = {np.float32: 1e-6, np.float64: 1e-11}
 # The thickness, in cells, of a shell around the drive. Thinner ones would scatter a cell's neighbours in memory.
 _SHELL = 3
 
@@ -37,6 +37,12 @@ def waking_order(problem: Problem, driven: np.ndarray) -> np.ndarray:
 
     shell = np.argsort(by_distance) // int(_SHELL * domain.owned ** (1 - 1 / domain.dimension))
     return np.lexsort((np.argsort(cKDTree(centres).indices), shell))
+
+
+def ready(batches: Batches) -> np.ndarray:
+    """For each batch, how many of the first ones lie before it with all their neighbours."""
+    farthest = np.maximum(batches.batch[batches.space.domain.neighbour].max(axis=1), batches.batch)
+    return np.searchsorted(np.maximum.accumulate(batches.most(farthest)), np.arange(batches.count))
 
 
 def reach(batches: Batches) -> np.ndarray:

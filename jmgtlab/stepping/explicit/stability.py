@@ -20,6 +20,8 @@ type _Map = Callable[[np.ndarray], np.ndarray]
 
 # A b/c² under this share of the step is folded into A even where it differs between regions.
 NEGLIGIBLE_VISCOSITY = 0.01
+# Of the eigenvalue that must stay under 1: what passes, and what is a near miss.
+_MARGIN, _NEARLY = 0.975, 1.15
 
 
 def stable_step(problem: Problem, penalty: float | str, allowance: float) -> float:
@@ -53,7 +55,7 @@ def _search(problem: Problem, penalty: float | str, allowance: float) -> float:
     viscous_time = viscous_time if problem.uniform_viscous_time is None else problem.uniform_viscous_time
     lagged = (1 + speedup) * (1 + problem.space.outflow_ratio[operators.absorbing_cells]) - 1
 
-    def is_stable(dt: float) -> bool:
+    def growth(dt: float, enough: float) -> float:
         boundary = operators.boundary(dt)
 
         def Q(x: np.ndarray) -> np.ndarray:
@@ -66,10 +68,13 @@ def _search(problem: Problem, penalty: float | str, allowance: float) -> float:
                 out += operators.B(viscous, (1 + speedup) * dt, x)
             return operators.add_C(lagged * dt / 2, x, out)
 
-        return _largest_eigenvalue(operators, Q, K, iterations=20, enough=0.98) < 0.98
+        return _largest_eigenvalue(operators, Q, K, iterations=16, enough=enough)
 
-    if is_stable(unstable):
-        return unstable
+    # The absorbing boundary often just rules out the top, and the eigenvalue then goes about as √Δt.
+    while (largest := growth(unstable, _NEARLY)) < _NEARLY:
+        if largest < _MARGIN:
+            return unstable
+        unstable *= ((_MARGIN - 0.008) / largest) ** 2.2
     most_viscous = stiffest * viscous_time
     if viscous is not None:
         most_viscous = 1.02 * _largest_eigenvalue(operators, lambda x: operators.B(viscous, unstable, x)) / unstable
@@ -81,7 +86,7 @@ def _search(problem: Problem, penalty: float | str, allowance: float) -> float:
     while unstable > 1.06 * stable:
         # A small loss often only just rules out the top, so the trial leans towards it.
         trial = stable**0.4 * unstable**0.6
-        stable, unstable = (trial, unstable) if is_stable(trial) else (stable, trial)
+        stable, unstable = (trial, unstable) if growth(trial, _MARGIN) < _MARGIN else (stable, trial)
     return stable
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels import state
+from jmgtlab.kernels.lanes import ROW_BYTES
 from jmgtlab.kernels.relaxation import Relaxations
 from jmgtlab.kernels.state import Coefficients, Constants, Fields, Work
 from jmgtlab.kernels.stiffness import Stiffness
@@ -12,12 +13,14 @@ from jmgtlab.stepping.explicit.batches import Batches
 from jmgtlab.stepping.explicit.drive_terms import DriveTerms
 from jmgtlab.stepping.explicit.helpers import thread_count
 from jmgtlab.stepping.explicit.operators import Operators
-from jmgtlab.stepping.explicit.silence import SILENCE
+from jmgtlab.stepping.explicit.silence import SILENCE, ready
 from jmgtlab.stepping.explicit.stability import NEGLIGIBLE_VISCOSITY
 from jmgtlab.stepping.explicit.start import Start
 
 # Folding a uniform B into A saves a third of the work, and shifts the reported energy by (ω b/c²)² of itself.
 _FOLD_BELOW = 0.2
+# A step works on about 16 fields.
+_BLOCK_BYTES = 8_000_000
 
 
 def viscous_form(problem: Problem, operators: Operators, dt: float) -> Stiffness | None:
@@ -92,6 +95,7 @@ def lay_out(
             tau=float(problem.tau / dt),
             crossing=float(problem.crossing_time / dt),
             silence=SILENCE[batches.dtype],
+            block=max(_BLOCK_BYTES // (16 * batches.nodes * ROW_BYTES), 64),
             nonlinear=not problem.is_linear,
             capturing=problem.captures_shocks,
         ),
@@ -108,6 +112,7 @@ def lay_out(
         scales=batches.spread(-((dt / unit) ** 2), (dt / unit) ** 2 / 12, dt / unit),
         clock=clock,
         reach=operators.reach,
+        ready=ready(batches),
         summary=np.zeros((batches.count, 4)),
         totals=np.zeros(4),
         scratch=batches.rows(thread_count(problem.space), scratch_rows + 8),

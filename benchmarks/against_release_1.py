@@ -1,0 +1,65 @@
+"""Start-up and the paper's arc, against the first release, which is taken from the repository's history."""
+
+import os
+import subprocess
+import sys
+import time
+
+from against_plain_loop import axial, converged_waveform
+from timing import OUTPUT, ROOT, relative_l2
+
+import jmgtlab as jl
+
+RELEASE_1 = "b54bb0e"
+ARC = """
+import sys, time, jmgtlab as jl
+from jmgtlab.fem.problem import forget
+case, times = jl.load_case(sys.argv[1]), []
+for _ in range(4):
+    forget()
+    started = time.perf_counter()
+    result = jl.solve(case)
+    times.append(time.perf_counter() - started)
+jl.save(result, sys.argv[2])
+print(min(times))
+"""
+
+
+def python(folder, *arguments):
+    """The seconds taken, and what was printed."""
+    started = time.perf_counter()
+    command = [sys.executable, "-W", "ignore", *arguments]
+    printed = subprocess.check_output(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, text=True)
+    return time.perf_counter() - started, printed
+
+
+def release(findings):
+    old, case_file, result = OUTPUT / "release_1", OUTPUT / "case.toml", OUTPUT / "result.nc"
+    old.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE_1, "jmgtlab"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+
+    case_file.write_text(
+        '[geometry]\nshape = "interval"\nlength = "5 mm"\n[medium]\nc = 1500\n'
+        '[source]\nfrequency = "1 MHz"\npressure = "100 kPa"\n[numerics]\nq = 4\nh = "0.25 mm"\nt_end = "3 us"\n'
+    )
+    rounds = [
+        [python(code, "-m", "jmgtlab", "run", case_file, "-o", result)[0] for code in (old, ROOT)] for _ in range(6)
+    ]
+    before, now = map(min, zip(*rounds, strict=True))
+    findings.add(
+        "`jmgtlab run` with 100 unknowns", f"{now:.2f} s, {now / before:.2f} of release 1's {before:.2f} s", "≤ 0.5"
+    )
+
+    converged, best = converged_waveform(), []
+    arc = jl.cases.focused_ultrasound(t_end=0.8 * 62e-6, snapshots=1)
+    for code, extras in ((old, {}), (ROOT, {"precision": "single", "grading": 0.2})):
+        runs = []
+        for q, h in ((3, 1.15), (3, 1), (4, 1.7), (4, 1.5), (5, 2.2)):
+            case = arc.replace(q=q, h=h * 1e-3, **extras)
+            case_file.write_text(case.to_toml().replace("shock_capturing = true", ""))
+            seconds = float(python(code, "-c", ARC, case_file, result)[1])
+            runs += [(seconds, q, h)] * (relative_l2(axial(jl.open(result)), converged) <= 0.02)
+        best.append(min(runs))
+    before, now = ("{:.2f} s (q = {}, h = {} mm)".format(*run) for run in best)
+    findings.add("The paper's arc to 2 %", f"{now}, {best[1][0] / best[0][0]:.2f} of release 1's {before}", "≤ 0.5")
