@@ -108,12 +108,13 @@ def dashboard(
 def reproduce(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to fill.")] = Path("reproduction"),
     quick: Annotated[bool, typer.Option("--quick", help="The same notebooks on fewer and coarser meshes.")] = False,
-    only: Annotated[list[int] | None, typer.Option(min=1, max=6, help="Run this notebook. Repeatable.")] = None,
+    only: Annotated[list[int] | None, typer.Option(min=1, help="Run this notebook. Repeatable.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Add the long validations beyond the paper.")] = False,
 ) -> None:
     """Re-run the paper's experiments and the validation, and write report.html. Fails if a check does."""
     from jmgtlab.reproduce.notebooks import reproduce
 
-    if not reproduce(output, quick, only or []):
+    if not reproduce(output, quick, only or [], everything):
         raise typer.Exit(1)
 
 

@@ -17,6 +17,12 @@ from jmgtlab.machine import require_compiler, require_dolfinx, require_opengl
 from jmgtlab.reproduce.checks import read_checks
 from jmgtlab.reproduce.report import Section, write_report
 
+_OF_THE_PAPER = 6
+
+
+def _number(notebook: Path) -> int:
+    return int(notebook.name.partition("_")[0])
+
 
 def notebook_folder() -> Path:
     """Inside an installed package, or beside it in a checkout."""
@@ -58,7 +64,7 @@ def _execute(source: Path, output: Path, quick: bool) -> Section:
     )
 
 
-def reproduce(output: Path, quick: bool, only: list[int]) -> bool:
+def reproduce(output: Path, quick: bool, only: list[int], everything: bool) -> bool:
     """Whether every notebook ran and every check passed."""
     require_dolfinx()
     require_compiler()
@@ -66,11 +72,14 @@ def reproduce(output: Path, quick: bool, only: list[int]) -> bool:
     report = check_writable(output / "report.html")
     if report.parent == notebook_folder().resolve():
         raise ResultError(f"{output} holds the notebooks themselves. Choose another folder with -o.")
+    known = sorted(map(_number, notebook_folder().glob("[1-9]*_*.ipynb")))
+    if unknown := set(only) - set(known):
+        raise ResultError(f"--only {min(unknown)}: the notebooks are numbered from 1 to {known[-1]}.")
     logging.getLogger("papermill").setLevel(logging.ERROR)
     sections = []
     with _own_kernel():
-        for source in sorted(notebook_folder().glob("[1-6]_*.ipynb")):
-            if not only or int(source.name[0]) in only:
+        for source in sorted(notebook_folder().glob("[1-9]*_*.ipynb"), key=_number):
+            if _number(source) in only or (not only and (everything or _number(source) <= _OF_THE_PAPER)):
                 print(f"{source.name} … ", end="", flush=True)
                 sections.append(section := _execute(source, report.parent, quick))
                 print(f"{section.count('pass')} passed, {section.count('FAIL')} failed, {section.seconds:.0f} s")
