@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from jmgtlab.app.page import dashboard
     from jmgtlab.case.model import Case, load_case
     from jmgtlab.results.storage import open, save
-    from jmgtlab.solver.entry import solve
+    from jmgtlab.solver.solve import solve
     from jmgtlab.studies import closed_forms, paper
     from jmgtlab.studies.convergence import convergence
     from jmgtlab.studies.sweep import sweep
@@ -40,7 +40,7 @@ _MEMBERS = {
     "load_case": "case.model",
     "open": "results.storage",
     "save": "results.storage",
-    "solve": "solver.entry",
+    "solve": "solver.solve",
     "sweep": "studies.sweep",
     "tau_limit": "studies.tau_limit",
 }

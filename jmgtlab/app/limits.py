@@ -8,7 +8,8 @@ from jmgtlab.case import derived
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case
 from jmgtlab.machine import memory_limit
-from jmgtlab.solver import estimate, resolution
+from jmgtlab.solver import estimate
+from jmgtlab.solver.guards import resolution
 
 MAX_SECONDS = 900
 

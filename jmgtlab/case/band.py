@@ -1,19 +1,14 @@
 """The frequencies that a case drives, over which a power law is fitted. The mesh plays no part."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jmgtlab.case.formula import as_formula
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.source import Source
-
-if TYPE_CHECKING:
-    from jmgtlab.case.model import Case
+from jmgtlab.case.tables import Tables
 
 type Band = tuple[float, float]
 
@@ -26,7 +21,7 @@ _WIDEST = 25
 _HARMONICS = 20
 
 
-def driven_band(case: Case, speed: float, nonlinear: bool) -> Band:
+def driven_band(case: Tables, speed: float, nonlinear: bool) -> Band:
     """An octave beyond what sources, initial data and forcing hold, and if `nonlinear` their harmonics and beats."""
     spectra = [*(_of_source(case, source) for source in case.sources), *_of_data(case, speed)]
     if not (found := [spectrum for spectrum in spectra if spectrum is not None]):
@@ -51,7 +46,7 @@ def _spectrum(signals: np.ndarray, interval: float) -> tuple[float, float, float
     return max(frequencies[loud][0], mean / _WIDEST), mean, min(frequencies[loud][-1], mean * _WIDEST)
 
 
-def _points(case: Case, count: int) -> np.ndarray:
+def _points(case: Tables, count: int) -> np.ndarray:
     """A grid (point, axis) inside the shape, or the origin for a mesh file."""
     if not isinstance(case.geometry, BuiltShape):
         return np.zeros((1, 3))
@@ -59,7 +54,7 @@ def _points(case: Case, count: int) -> np.ndarray:
     return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(lines))
 
 
-def _of_source(case: Case, source: Source) -> tuple[float, float, float] | None:
+def _of_source(case: Tables, source: Source) -> tuple[float, float, float] | None:
     if source.is_tone and source.cycles is None:
         assert source.frequency is not None
         return source.frequency, source.frequency, source.frequency
@@ -75,7 +70,7 @@ def _of_source(case: Case, source: Source) -> tuple[float, float, float] | None:
     return _spectrum(signals, span / _SAMPLES)
 
 
-def _of_data(case: Case, speed: float) -> Iterator[tuple[float, float, float] | None]:
+def _of_data(case: Tables, speed: float) -> Iterator[tuple[float, float, float] | None]:
     shape, t_end = case.geometry, case.numerics.t_end
     for _, value in case.forcing:
         if isinstance(value, str) and "t" in as_formula(value).names:

@@ -1,26 +1,20 @@
 """Checks across a case's tables. Those that need a mesh are in `fem.labels`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.data import Forcing, Initial
 from jmgtlab.case.formula import SPACE, read_formula
 from jmgtlab.case.geometry import BuiltShape, MeshFile, Transducer
+from jmgtlab.case.tables import Tables
 from jmgtlab.case.text import fold, suggestion
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
 
-if TYPE_CHECKING:
-    from jmgtlab.case.model import Case
-
 UNIT_REMINDER = 'A bare number is in metres; write "30 mm" for millimetres.'
 
 
-def check_consistency(case: Case) -> None:
+def check_consistency(case: Tables) -> None:
     if isinstance(case.geometry, MeshFile):
         _check_mesh_file(case)
     else:
@@ -42,7 +36,7 @@ def check_consistency(case: Case) -> None:
         raise CaseError('numerics.precision: "single" is for the explicit scheme. Remove it, or the Newmark settings.')
 
 
-def check_dimension(case: Case, dimension: int) -> None:
+def check_dimension(case: Tables, dimension: int) -> None:
     """Refuse coordinates that the domain does not have."""
     axes = ", ".join(SPACE[:dimension])
     points = {f"record.probes.{i}": probe for i, probe in enumerate(case.record.probes)}
@@ -65,14 +59,14 @@ def check_dimension(case: Case, dimension: int) -> None:
                     raise CaseError(f"{name}.{key}: the domain has no {axis}. Use only {axes}.")
 
 
-def _check_mesh_file(case: Case) -> None:
+def _check_mesh_file(case: Tables) -> None:
     if case.numerics.h or case.numerics.n or case.numerics.grading or any(region.h for region in case.regions):
         raise CaseError("numerics: a mesh file is used as it is. Remove h, n and grading.")
     if any(source.boundary is None for source in case.sources):
         raise CaseError("source.boundary: is missing. Name the mesh's physical group that the source lies on.")
 
 
-def _check_built_shape(case: Case, shape: BuiltShape) -> None:
+def _check_built_shape(case: Tables, shape: BuiltShape) -> None:
     if case.numerics.h is None and case.numerics.n is None:
         raise CaseError('numerics.h: is missing. Give the mesh size, such as h = "1 mm".')
     if case.numerics.n is not None and (isinstance(shape, Transducer) or shape.absorbing_layer):
@@ -104,7 +98,7 @@ def _check_built_shape(case: Case, shape: BuiltShape) -> None:
             raise CaseError(f"record.probes.{index}: {probe} is outside the domain, {span}. {UNIT_REMINDER}")
 
 
-def _check_record(case: Case) -> None:
+def _check_record(case: Tables) -> None:
     record, t_end = case.record, case.numerics.t_end
     if record.times and max(record.times) > t_end * (1 + 1e-12):
         raise CaseError(

@@ -1,10 +1,7 @@
 """What follows from a case without meshing it."""
 
-from __future__ import annotations
-
 from functools import cache, lru_cache
 from hashlib import sha256
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,31 +10,29 @@ from jmgtlab.case.geometry import BOX_FACES, BuiltShape, MeshFile, Piston, Trans
 from jmgtlab.case.material import Material, material, merged
 from jmgtlab.case.medium import Properties, Region
 from jmgtlab.case.mesh_identity import file_digest
+from jmgtlab.case.tables import Tables
 from jmgtlab.case.text import fold
 from jmgtlab.errors import CaseError
 from jmgtlab.files import code_digest
 
-if TYPE_CHECKING:
-    from jmgtlab.case.model import Case
 
-
-def frequencies(case: Case) -> set[float]:
+def frequencies(case: Tables) -> set[float]:
     return {frequency for source in case.sources if (frequency := source.main_frequency)}
 
 
-def shared_frequency(case: Case) -> float | None:
+def shared_frequency(case: Tables) -> float | None:
     """The sources' frequency, if they have exactly one."""
     found = frequencies(case)
     return found.pop() if len(found) == 1 else None
 
 
-def tone_frequency(case: Case) -> float | None:
+def tone_frequency(case: Tables) -> float | None:
     """The same, if every source is a tone that does not end."""
     return shared_frequency(case) if all(source.is_tone and source.cycles is None for source in case.sources) else None
 
 
 @lru_cache(maxsize=8)
-def materials(case: Case) -> list[Material]:
+def materials(case: Tables) -> list[Material]:
     """The medium's coefficients, then each region's."""
     layers: list[list[Properties]] = [[case.medium], *([case.medium, region] for region in case.regions)]
 
@@ -56,36 +51,36 @@ def materials(case: Case) -> list[Material]:
     return found
 
 
-def followed_regions(case: Case) -> list[Region]:
+def followed_regions(case: Tables) -> list[Region]:
     """Those whose edges the mesh follows. On a graded mesh, one that sets only a size would just spoil cells."""
     media = [any(getattr(region, key) is not None for key in Properties.model_fields) for region in case.regions]
     # A later region puts the medium back where it overlaps an earlier one.
     return [region for i, region in enumerate(case.regions) if case.numerics.grading is None or any(media[: i + 1])]
 
 
-def grades_interval(case: Case) -> bool:
+def grades_interval(case: Tables) -> bool:
     """An abrupt change of size reflects harmonics that no damping can reach. The paper's scheme keeps its meshes."""
     finer = any(region.h for region in case.regions)
     return finer and (case.numerics.grading is not None or not case.numerics.asks_for_newmark)
 
 
-def snapshot_times(case: Case) -> np.ndarray:
+def snapshot_times(case: Tables) -> np.ndarray:
     record, t_end = case.record, case.numerics.t_end
     if record.times is not None:
         return np.unique(np.minimum(record.times, t_end))
     return np.array([t_end]) if record.snapshot_count == 1 else np.linspace(0, t_end, record.snapshot_count)
 
 
-def source_boundaries(case: Case) -> list[str]:
+def source_boundaries(case: Tables) -> list[str]:
     """The boundary that each source lies on. With a mesh file, each is validated to name its own."""
     return [source.boundary or getattr(case.geometry, "source_boundary", "") for source in case.sources]
 
 
-def _is_driven(case: Case, boundary: str) -> bool:
+def _is_driven(case: Tables, boundary: str) -> bool:
     return boundary in map(fold, source_boundaries(case))
 
 
-def condition_of(case: Case, boundary: str) -> str:
+def condition_of(case: Tables, boundary: str) -> str:
     """The condition on a built shape's boundary."""
     listed = {fold(name): condition for name, condition in case.boundaries.listed.items()}
     if boundary in listed:
@@ -95,7 +90,7 @@ def condition_of(case: Case, boundary: str) -> str:
     return "rigid" if boundary == "baffle" and isinstance(case.geometry, Piston) else case.boundaries.default
 
 
-def meshed_bounds(case: Case) -> np.ndarray:
+def meshed_bounds(case: Tables) -> np.ndarray:
     """A built shape's corners (2, d), grown by the absorbing layer behind each absorbing side."""
     shape = case.geometry
     assert isinstance(shape, BuiltShape)
@@ -109,7 +104,7 @@ def meshed_bounds(case: Case) -> np.ndarray:
     return bounds
 
 
-def fingerprint(case: Case) -> str:
+def fingerprint(case: Tables) -> str:
     """Equal for two runs only if the case, its mesh file and the code are all the same."""
     mesh = file_digest(case.geometry) if isinstance(case.geometry, MeshFile) else ""
     return sha256((case.to_toml() + mesh + code_digest()).encode()).hexdigest()[:32]

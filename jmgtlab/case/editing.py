@@ -1,27 +1,23 @@
 """Finding a case's keys by bare name or dotted path, to read or change them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jmgtlab.case.table import BETA_EXPLANATION, Table
+from jmgtlab.case.tables import Tables
 from jmgtlab.case.text import fold, suggestion
 from jmgtlab.errors import CaseError
-
-if TYPE_CHECKING:
-    from jmgtlab.case.model import Case
 
 # The tables whose keys may be named bare, in the order that they are searched.
 _BARE = ("medium", "numerics", "sources", "record", "geometry")
 
 
-def _members(case: Case, table: str) -> list[Table]:
+def _members(case: Tables, table: str) -> list[Table]:
     value = getattr(case, table)
     return list(value) if isinstance(value, tuple) else [] if value is None else [value]
 
 
-def find(case: Case, name: str) -> tuple[str, list[int], str]:
+def find(case: Tables, name: str) -> tuple[str, list[int], str]:
     """The table, the positions within it, and the key that `name` stands for."""
     *path, last = name.split(".")
     table = case.key_named(path[0]) if path else None
@@ -44,12 +40,12 @@ def find(case: Case, name: str) -> tuple[str, list[int], str]:
     raise CaseError(f"unknown key '{name}' for this case. {suggestion(last, known)}")
 
 
-def value_of(case: Case, name: str) -> Any:
+def value_of(case: Tables, name: str) -> Any:
     table, positions, key = find(case, name)
     return getattr(_members(case, table)[positions[0]], key)
 
 
-def edited(case: Case, changes: Mapping[str, Any]) -> dict[str, Any]:
+def edited(case: Tables, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The case's tables with `changes` applied, ready to be validated again."""
     tables = case.model_dump(exclude_none=True)
     keyed = {}
@@ -76,7 +72,7 @@ def edited(case: Case, changes: Mapping[str, Any]) -> dict[str, Any]:
     return tables
 
 
-def _merges(case: Case, table: str, value: Mapping[str, Any]) -> bool:
+def _merges(case: Tables, table: str, value: Mapping[str, Any]) -> bool:
     """Whether a mapping updates the table, rather than standing in for it."""
     new_shape = any(fold(key) == "shape" for key in value)
     return table != "regions" and not new_shape and bool(_members(case, table))

@@ -1,21 +1,16 @@
 """Which mesh a case with a mesh file means. A path is not enough: the file may change, or differ on a worker."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jmgtlab.case.geometry import MeshFile
+from jmgtlab.case.tables import Tables
 from jmgtlab.errors import CaseError
-
-if TYPE_CHECKING:
-    from jmgtlab.case.model import Case
 
 _held: ContextVar[dict[str, bytes] | None] = ContextVar("held_meshes", default=None)
 
@@ -68,6 +63,6 @@ def _checked(geometry: MeshFile, digest: str) -> str:
     return digest
 
 
-def pinned(case: Case, digest: str | None) -> Case:
+def pinned[T: Tables](case: T, digest: str | None) -> T:
     """The case as a result stores it."""
     return case.model_copy(update={"geometry": case.geometry.model_copy(update={"digest": digest})}) if digest else case

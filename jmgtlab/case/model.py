@@ -6,39 +6,24 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import tomli_w
 from pydantic import ValidationError, model_validator
 
 from jmgtlab.case.consistency import check_consistency
-from jmgtlab.case.data import Exact, Forcing, Initial
 from jmgtlab.case.editing import edited
-from jmgtlab.case.geometry import Boundaries, Geometry
-from jmgtlab.case.medium import Medium, Region
-from jmgtlab.case.numerics import Numerics, Record
 from jmgtlab.case.source import Source
-from jmgtlab.case.table import Count, Listed, Table, base_folder, describe
+from jmgtlab.case.table import base_folder, describe
+from jmgtlab.case.tables import Tables
 from jmgtlab.case.text import fold, read_text
 from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike, atomic, check_writable
 from jmgtlab.version import FORMAT_VERSION
 
 
-class Case(Table):
+class Case(Tables):
     """A validated, frozen statement of one run. The keyword arguments are a case file's tables."""
-
-    format_version: Count = FORMAT_VERSION
-    geometry: Geometry
-    boundaries: Boundaries = Boundaries()
-    medium: Medium
-    regions: Annotated[tuple[Region, ...], Listed] = ()
-    sources: Annotated[tuple[Source, ...], Listed] = ()
-    initial: Initial = Initial()
-    forcing: Forcing = Forcing()
-    exact: Exact | None = None
-    numerics: Numerics
-    record: Record = Record()
 
     def __init__(self, /, **tables: Any) -> None:
         version = tables.get("format_version", FORMAT_VERSION)
@@ -50,10 +35,6 @@ class Case(Table):
             message = describe(error)
             single = any(fold(name) == "source" and isinstance(t, Mapping) for name, t in tables.items())
             raise CaseError(message.replace("sources.0", "source") if single else message) from None
-
-    @classmethod
-    def key_named(cls, name: object) -> str | None:
-        return {"source": "sources", "region": "regions"}.get(fold(name)) or super().key_named(name)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -11,8 +11,8 @@ from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate
-from jmgtlab.solver.resolution import AIM_FOR, steps_per_period_needed
-from jmgtlab.solver.wave import Wave
+from jmgtlab.solver.expected_wave import Wave
+from jmgtlab.solver.guards.resolution import AIM_FOR, steps_per_period_needed
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step
 from jmgtlab.stepping.stepper import Stepper

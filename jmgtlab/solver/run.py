@@ -11,18 +11,19 @@ import xarray as xr
 from jmgtlab.case import derived
 from jmgtlab.errors import BlowUpError, CaseError
 from jmgtlab.fem.problem import Problem
-from jmgtlab.results.dataset import DatasetBuilder
-from jmgtlab.results.envelopes import Harmonics, SteadyExtremes, Summaries
-from jmgtlab.results.error_norms import ErrorNorms
+from jmgtlab.recording.dataset import DatasetBuilder
+from jmgtlab.recording.envelopes import Harmonics, SteadyExtremes, Summaries
+from jmgtlab.recording.error_norms import ErrorNorms
+from jmgtlab.recording.recorder import Recorded, Recorder
+from jmgtlab.recording.series import Diagnostics, Probes
+from jmgtlab.recording.snapshots import Snapshots
 from jmgtlab.results.layout import FIELD
-from jmgtlab.results.recorder import Recorded, Recorder
-from jmgtlab.results.series import Diagnostics, Probes
-from jmgtlab.results.snapshots import Snapshots
-from jmgtlab.solver import estimate, resolution
+from jmgtlab.solver import estimate
+from jmgtlab.solver.expected_wave import Wave
+from jmgtlab.solver.guards import resolution
+from jmgtlab.solver.guards.shocks import shock_report
+from jmgtlab.solver.guards.watch import Watch
 from jmgtlab.solver.plan import Plan, size_of
-from jmgtlab.solver.shock_report import shock_report
-from jmgtlab.solver.watch import Watch
-from jmgtlab.solver.wave import Wave
 
 
 class Run:

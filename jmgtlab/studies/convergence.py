@@ -7,7 +7,7 @@ import xarray as xr
 from jmgtlab.case.model import Case
 from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike
-from jmgtlab.solver.process import Progress
+from jmgtlab.solver.progress import Progress
 from jmgtlab.studies.grid import Grid, observed_order
 
 

@@ -11,8 +11,9 @@ from jmgtlab.case.mesh_identity import file_digest, holding_meshes, mesh_content
 from jmgtlab.case.model import Case
 from jmgtlab.errors import BlowUpError, JmgtlabError, SetupError
 from jmgtlab.files import code_digest
-from jmgtlab.solver.entry import solve
-from jmgtlab.solver.process import Progress, warnings_kept_quiet
+from jmgtlab.solver.process_state import warnings_kept_quiet
+from jmgtlab.solver.progress import Progress
+from jmgtlab.solver.solve import solve
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Job:
         # Warnings are kept in the dataset, and the study repeats each one once.
         with warnings_kept_quiet(), holding_meshes(self.meshes):
             if self.kind == "tau_limit":
-                from jmgtlab.solver.lockstep import distance_from_westervelt
+                from jmgtlab.solver.westervelt_distance import distance_from_westervelt
 
                 return distance_from_westervelt(self.case, progress)
             if self.kind == "solve":

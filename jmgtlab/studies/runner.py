@@ -13,7 +13,7 @@ from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike
 from jmgtlab.machine import cores, memory_limit, require_dolfinx
 from jmgtlab.solver import estimate
-from jmgtlab.solver.process import Progress, progress_reporter
+from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.studies.jobs import Job, attempt
 from jmgtlab.studies.run_cache import RunCache
 

@@ -9,7 +9,7 @@ from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike
 from jmgtlab.machine import memory_limit
 from jmgtlab.solver import estimate
-from jmgtlab.solver.process import Progress
+from jmgtlab.solver.progress import Progress
 from jmgtlab.studies.grid import Grid
 
 

@@ -18,7 +18,7 @@ def _holds_more_than_a_part(path: Path) -> bool:
     return path.exists()
 
 
-def write(dataset: xr.Dataset | None, target: Path) -> Path:
+def write_result(dataset: xr.Dataset | None, target: Path) -> Path:
     """Returns the file written. An incomplete run never replaces a complete one."""
     assert dataset is not None
     if not dataset.attrs["complete"] and _holds_more_than_a_part(target):
@@ -34,7 +34,7 @@ def write(dataset: xr.Dataset | None, target: Path) -> Path:
     return target
 
 
-def share(dataset: xr.Dataset | None) -> xr.Dataset:
+def share_result(dataset: xr.Dataset | None) -> xr.Dataset:
     """Rank 0's dataset, on every rank."""
     if WORLD.size > 1:
         copy = WORLD.comm.bcast(dataset)

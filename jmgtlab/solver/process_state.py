@@ -1,11 +1,10 @@
-"""What a run borrows from its process: signals, threads and a progress bar."""
+"""What a run borrows from its process: signals, threads and warnings."""
 
 import os
 import signal
-import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -15,8 +14,6 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from jmgtlab.errors import ResolutionWarning
-
-type Progress = bool | Callable[[int, int], object] | None
 
 
 @contextmanager
@@ -83,18 +80,3 @@ def warnings_kept_quiet() -> Iterator[None]:
 def warn_of_resolution(message: str) -> None:
     if not _quiet.get():
         warnings.warn(message, ResolutionWarning, stacklevel=5)
-
-
-@contextmanager
-def progress_reporter(progress: Progress, done: int, total: int, unit: str) -> Iterator[Callable[[int], object]]:
-    """A bar that appears after a second: on a terminal or in Jupyter, unless `progress` says otherwise."""
-    if callable(progress):
-        yield lambda done: progress(done, total)
-        return
-    if not (("ipykernel" in sys.modules or sys.stderr.isatty()) if progress is None else progress):
-        yield lambda done: None
-        return
-    from tqdm.auto import tqdm
-
-    with tqdm(total=total, initial=done, unit=unit, delay=1, leave=False, dynamic_ncols=True) as bar:
-        yield lambda done: bar.update(done - bar.n)

@@ -6,7 +6,7 @@ import xarray as xr
 
 from jmgtlab.case.model import Case, require_case
 from jmgtlab.files import PathLike
-from jmgtlab.solver.process import Progress
+from jmgtlab.solver.progress import Progress
 
 
 def solve(
@@ -30,6 +30,6 @@ def solve(
     Under mpiexec every rank must make the call, and every rank gets the dataset.
     """
     require_case(case)
-    from jmgtlab.solver.drive import drive
+    from jmgtlab.solver.run_to_end import run_to_end
 
-    return drive(case, output, progress, on_snapshot, checkpoint_every)
+    return run_to_end(case, output, progress, on_snapshot, checkpoint_every)

@@ -6,15 +6,15 @@ import xarray as xr
 from jmgtlab.case.model import Case
 from jmgtlab.fem.norms import Norms
 from jmgtlab.fem.problem import Problem
-from jmgtlab.results.dataset import provenance
+from jmgtlab.recording.dataset import provenance
 from jmgtlab.results.layout import variable
-from jmgtlab.solver.drive import prepared
-from jmgtlab.solver.notice import announce_if_long
+from jmgtlab.solver.expected_wave import Wave, expected_wave
+from jmgtlab.solver.guards.long_run import announce_if_long
+from jmgtlab.solver.guards.watch import StepOutgrown
 from jmgtlab.solver.plan import Plan, make_plan
-from jmgtlab.solver.process import Progress, progress_reporter
+from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.solver.run import Run
-from jmgtlab.solver.watch import StepOutgrown
-from jmgtlab.solver.wave import Wave, expected_wave
+from jmgtlab.solver.run_to_end import prepared
 
 
 def distance_from_westervelt(case: Case, progress: Progress = False) -> xr.Dataset:

@@ -8,9 +8,9 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
+from jmgtlab.recording.recorder import Recorded, Recorder
+from jmgtlab.recording.snapshot_store import SnapshotStore
 from jmgtlab.results.layout import FIELD
-from jmgtlab.results.recorder import Recorded, Recorder
-from jmgtlab.results.snapshot_store import SnapshotStore
 from jmgtlab.stepping.stepper import Stepper
 
 # Interpolating through six steps is far more accurate than either scheme.

@@ -4,8 +4,8 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
+from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.results.layout import FIELD
-from jmgtlab.results.recorder import Recorded, Recorder
 from jmgtlab.stepping.stepper import Stepper
 
 # Harmonics take in this many steps at once, as one matrix product.

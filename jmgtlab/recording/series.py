@@ -3,7 +3,7 @@
 import numpy as np
 
 from jmgtlab.fem.problem import Problem
-from jmgtlab.results.recorder import Recorded, Recorder
+from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.stepping.stepper import Stepper
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jmgtlab.case.formula import Formula
 from jmgtlab.fem.norms import Norms
 from jmgtlab.fem.problem import Problem
-from jmgtlab.results.recorder import Recorded, Recorder
+from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.stepping.stepper import Stepper
 
 # The squared norms that make up the reported ones; "Γ" is the absorbing boundary.

@@ -11,8 +11,8 @@ import xarray as xr
 from jmgtlab.case.mesh_identity import pinned
 from jmgtlab.case.model import Case
 from jmgtlab.fem.problem import Problem
+from jmgtlab.recording.recorder import Recorded
 from jmgtlab.results.layout import AXES, FIELD, variable
-from jmgtlab.results.recorder import Recorded
 from jmgtlab.version import FORMAT_VERSION, __version__
 
 

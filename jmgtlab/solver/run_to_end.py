@@ -13,14 +13,16 @@ from jmgtlab.fem.parallel import WORLD
 from jmgtlab.fem.problem import Problem
 from jmgtlab.files import PathLike, check_writable
 from jmgtlab.results import storage
-from jmgtlab.solver import delivery, estimate
+from jmgtlab.solver import estimate
 from jmgtlab.solver.checkpoint import Checkpoint, claimed
-from jmgtlab.solver.notice import announce_if_long
+from jmgtlab.solver.expected_wave import expected_wave
+from jmgtlab.solver.guards.long_run import announce_if_long
+from jmgtlab.solver.guards.watch import StepOutgrown
+from jmgtlab.solver.output import share_result, write_result
 from jmgtlab.solver.plan import make_plan, size_of
-from jmgtlab.solver.process import Progress, deferred_signals, progress_reporter, solver_threads, warn_of_resolution
+from jmgtlab.solver.process_state import deferred_signals, solver_threads, warn_of_resolution
+from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.solver.run import Run
-from jmgtlab.solver.watch import StepOutgrown
-from jmgtlab.solver.wave import expected_wave
 
 
 @contextmanager
@@ -35,7 +37,7 @@ def prepared(case: Case) -> Iterator[Problem]:
         yield problem
 
 
-def drive(
+def run_to_end(
     case: Case,
     output: PathLike | None,
     progress: Progress,
@@ -69,9 +71,9 @@ def drive(
             last_warnings = list(run.watch.warnings.values())[told:]
 
         if target is None:
-            dataset = delivery.share(dataset)
+            dataset = share_result(dataset)
         else:
-            written = WORLD.agreed(lambda: delivery.write(dataset, target))
+            written = WORLD.agreed(lambda: write_result(dataset, target))
             if checkpoint and not isinstance(stop, Interrupted):
                 checkpoint.discard()
             dataset = storage.open(written)

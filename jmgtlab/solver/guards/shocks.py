@@ -6,7 +6,7 @@ import xarray as xr
 from jmgtlab.case.units import pretty
 from jmgtlab.element import diameters
 from jmgtlab.results.stored_mesh import StoredMesh
-from jmgtlab.solver.wave import Wave
+from jmgtlab.solver.expected_wave import Wave
 
 # Below this value of the switch a front is steep for the mesh, but need not be a shock.
 _SHOCKED = 0.25

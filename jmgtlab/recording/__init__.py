@@ -1,0 +1,1 @@
+"""Recording a run into a dataset. Reading one is `results`, which needs neither steppers nor DOLFINx."""
