@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from jmgtlab.app.page import dashboard
     from jmgtlab.case.model import Case, load_case
     from jmgtlab.results.storage import open, save
+    from jmgtlab.solver.accuracy.verify import verify
     from jmgtlab.solver.solve import solve
     from jmgtlab.studies import closed_forms, paper
     from jmgtlab.studies.convergence import convergence
@@ -43,6 +44,7 @@ _MEMBERS = {
     "solve": "solver.solve",
     "sweep": "studies.sweep",
     "tau_limit": "studies.tau_limit",
+    "verify": "solver.accuracy.verify",
 }
 
 __all__ = [
@@ -67,6 +69,7 @@ __all__ = [
     "solve",
     "sweep",
     "tau_limit",
+    "verify",
     "views",
 ]
 

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
 import tomllib
@@ -45,6 +46,13 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
+def _log_stages() -> None:
+    """A batch job has no bars, and its log should still show how far it has got."""
+    logger = logging.getLogger("jmgtlab")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(logging.StreamHandler(sys.stdout))
+
+
 @app.command()
 def run(
     case_file: Annotated[Path, typer.Argument(metavar="CASE.toml", show_default=False)],
@@ -62,11 +70,13 @@ def run(
     atexit.register(gc.freeze)
     import jmgtlab as jl
     from jmgtlab.case.units import pretty
+    from jmgtlab.results import measures
 
     case = jl.load_case(case_file).replace(**dict(map(_setting, settings or [])))
     output = output or Path(f"{case_file.stem}.nc")
     if output.resolve() in (case_file.resolve(), Path(getattr(case.geometry, "path", case_file)).resolve()):
         raise CaseError(f"The result would overwrite its own input, {output}. Choose another name with -o.")
+    _log_stages()
     try:
         result = jl.solve(case, output=output, checkpoint_every=checkpoint_every)
     except Interrupted as stop:
@@ -80,13 +90,28 @@ def run(
             f"Wrote {output}: {facts['unknowns']:,} unknowns, {facts['steps']} {facts['scheme']} steps of "
             f"{pretty(facts['dt'], 's')}{resumed}, {facts['setup_seconds'] + facts['stepping_seconds']:.1f} s."
         )
-        node = result["u_max"].values.argmax()
-        place = ", ".join(
-            f"{x} = {pretty(result[x].values.flat[node].round(12), 'm')}" for x in "xyz" if x in result.coords
-        )
-        print(f"Highest pressure: {pretty(float(result['u_max'].max()), 'Pa', 4)} at {place}.")
+        if float(abs(result["u_max"]).max()) > 0:
+            print(measures.as_text(result.jmgt.summary()))
+        if "estimated_error" in facts:
+            print(f"Estimated error: {100 * facts['estimated_error']:.2g} % ({100 * facts['accuracy']:g} % asked).")
         if "shocks" in facts:
             print(facts["shocks"])
+
+
+@app.command()
+def verify(result_file: Annotated[Path, typer.Argument(metavar="RESULT.nc", show_default=False)]) -> None:
+    """Estimate a result's errors from a finer run."""
+    import jmgtlab as jl
+    from jmgtlab.case.units import pretty
+
+    errors = jl.verify(jl.open(result_file))
+    if _speaks():
+        print(f"{'':18}{'this run':>12}{'finer run':>12}{'error':>10}")
+        for row in errors:
+            values = "".join(f"{pretty(float(row[name]), 'Pa', 4):>12}" for name in ("value", "check"))
+            note = "" if row["counted"] else "  (not counted)"
+            print(f"{row['quantity'].item():18}{values}{100 * float(row):>8.2f} %{note}")
+        print(errors.verdict)
 
 
 @app.command()

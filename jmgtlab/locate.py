@@ -9,7 +9,7 @@ from jmgtlab.element import barycentric_gradients
 # In barycentric coordinates. A point on a curved boundary lies slightly outside its straight face.
 REACH = 0.03
 # Fewer distances than this are quicker to take than SciPy is to import.
-_FEW_PAIRS = 50_000
+_FEW_PAIRS = 100_000
 
 
 def fold_about_axis(points: np.ndarray) -> np.ndarray:

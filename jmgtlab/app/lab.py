@@ -106,7 +106,7 @@ class Lab:
         assert self._pinned_case is not None
         medium, numerics = self._pinned_case.medium, self._pinned_case.numerics
         mesh = f", h = {numerics.h * 1e3:.3g} mm" if numerics.h else ""
-        return f"τ = {pretty(medium.tau, 's')}, k × {medium.k_scale:g}, q = {numerics.q}{mesh}"
+        return f"τ = {pretty(medium.tau, 's')}, k × {medium.k_scale:g}, q = {numerics.degree}{mesh}"
 
     def _signal_job(self, case: Case | None) -> Job | None:
         """A run that records only the point. None if `case` has it already, or cannot have it."""
@@ -140,7 +140,7 @@ class Lab:
             return None
         record = self.case.record
         clock = {"times": tuple(result["time"].values)} if self._shows_opened else {"snapshots": record.snapshots}
-        return _variant(case, t_end=self.case.numerics.t_end, **clock, **changes)
+        return _variant(case, t_end=self.case.numerics.end, **clock, **changes)
 
     def schedule(self, extra: list[Job]) -> None:
         jobs = [self._main_job]

@@ -29,19 +29,19 @@ def outlook(case: Case) -> Outlook:
     size, numerics, edge = estimate.size_of(case), case.numerics, estimate.longest_edge(case)
     speeds = [material.c for material in derived.materials(case)]
     frequency = max(derived.frequencies(case), default=0.0)
-    phase = resolution.path_phase(frequency, min(speeds), numerics.t_end, np.ptp(case.geometry.bounds, axis=0))
+    phase = resolution.path_phase(frequency, min(speeds), numerics.end, np.ptp(case.geometry.bounds, axis=0))
 
     stated = numerics.stated_steps(edge, max(speeds))
-    stable = numerics.t_end / estimate.explicit_step(case)
+    stable = numerics.end / estimate.explicit_step(case)
     scheme = numerics.scheme if numerics.scheme != "auto" else "newmark" if stated and stated < stable else "explicit"
-    accurate = frequency * numerics.t_end * resolution.steps_per_period_needed(scheme, phase, resolution.AIM_FOR)
+    accurate = frequency * numerics.end * resolution.steps_per_period_needed(scheme, phase, resolution.AIM_FOR)
     steps = stated or max(accurate, stable * (scheme == "explicit"), 100)
     seconds = 0.2 + 3e-5 * size.cells + steps * estimate.step_seconds(case, size, scheme)
 
-    points = numerics.q * min(speeds) / (frequency * edge) if frequency else None
+    points = numerics.degree * min(speeds) / (frequency * edge) if frequency else None
     warning = points and (
-        resolution.mesh_warning(points, numerics.q, phase)
-        or resolution.step_warning(steps / (frequency * numerics.t_end), frequency, scheme, phase)
+        resolution.mesh_warning(points, numerics.degree, phase)
+        or resolution.step_warning(steps / (frequency * numerics.end), frequency, scheme, phase)
     )
     return Outlook(
         size.unknowns, steps, seconds, estimate.memory_bytes(case, size, scheme, steps), points, warning or None
@@ -51,6 +51,8 @@ def outlook(case: Case) -> Outlook:
 def refusal(case: Case, workers: int) -> str | None:
     if not isinstance(case.geometry, BuiltShape):
         return "The page does not read mesh files. Solve this case with `jmgtlab run`, and open its result here."
+    if case.numerics.accuracy is not None:
+        return "An accuracy takes several runs. Solve this case with `jmgtlab run`, and open its result here."
     cost, allowed = outlook(case), memory_limit() / (workers + 1)
     # The server holds a copy of the snapshots too.
     needed = cost.bytes + 2 * estimate.snapshot_bytes(case, estimate.size_of(case))

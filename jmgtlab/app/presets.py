@@ -45,7 +45,7 @@ def with_recording(case: Case) -> Case:
     """Enough snapshots for smooth motion, within a memory budget, and the harmonics that the step can tell."""
     if not isinstance(case.geometry, BuiltShape):
         return case
-    frequency, t_end = derived.shared_frequency(case), case.numerics.t_end
+    frequency, t_end = derived.shared_frequency(case), case.numerics.end
     wanted = round(_FRAMES_PER_PERIOD * frequency * t_end) + 1 if frequency else 101
     affordable = _FRAME_BYTES / (8 * estimate.size_of(case).unknowns)
     harmonics = 0

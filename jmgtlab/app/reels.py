@@ -56,8 +56,16 @@ class LiveReel:
     def __init__(self, case: Case, mesh: xr.Dataset, frames: list[np.ndarray]) -> None:
         self.frames, self._peak = frames, 0.0
         times = derived.snapshot_times(case)
+        stored = StoredMesh(mesh)
         self.reel = Reel(
-            mesh, StoredMesh(mesh), case, frames.__getitem__, _pressure_scale(case, 0.0), times, ready=0, live=True
+            mesh,
+            stored,
+            case,
+            lambda index: frames[index][stored.cells],
+            _pressure_scale(case, 0.0),
+            times,
+            ready=0,
+            live=True,
         )
 
     def catch_up(self) -> Reel:

@@ -146,7 +146,7 @@ class Screen:
                 f"y ({unit})" * (mesh.dimension > 1),
             )
             self._extent.data = {"x": np.array(extent[:2]) / self._metres, "y": np.array(extent[2:]) / self._metres}
-            borders = surfaces.edges(mesh, reel.dataset["region"].values)
+            borders = surfaces.edges(mesh, mesh.by_cell(reel.dataset["region"]))
             # One line with gaps is far cheaper for the browser than hundreds of segments.
             broken = np.pad(borders, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
             for source, lines in ((self._layers, [broken]), (self._sources, source_lines(reel.case, extent))):

@@ -101,7 +101,7 @@ class ConvergenceTab(StudyTab):
                 "paper": (np.tile(published["h_max"], 3), published[f"error_{name}"].values.ravel())
             }
             for q in (1, 2, 3):
-                runs = [run for job, run in results.items() if job.case.numerics.q == q]
+                runs = [run for job, run in results.items() if job.case.numerics.degree == q]
                 lines[f"q{q}"] = lines[f"q{q}_points"] = (
                     [r.attrs["h_max"] for r in runs],
                     [float(r[f"error_{name}"]) for r in runs],

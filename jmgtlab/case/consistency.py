@@ -50,6 +50,7 @@ def check_dimension(case: Tables, dimension: int) -> None:
     tables = {f"regions.{i}": region for i, region in enumerate(case.regions)}
     tables |= {f"sources.{i}": source for i, source in enumerate(case.sources)}  # type: ignore[misc]
     tables |= {name: getattr(case, name) for name in ("medium", "initial", "forcing", "exact")}
+    tables |= {f"numerics.refine.{i}": zone for i, zone in enumerate(case.numerics.refine or ())}  # type: ignore[misc]
     formula_keys = ("k", "pressure", "normal_gradient", "u", "u_t", "u_tt", "f", "g_abs", "g_N")
     for name, table in tables.items():
         for key, value in table or ():
@@ -60,15 +61,18 @@ def check_dimension(case: Tables, dimension: int) -> None:
 
 
 def _check_mesh_file(case: Tables) -> None:
-    if case.numerics.h or case.numerics.n or case.numerics.grading or any(region.h for region in case.regions):
-        raise CaseError("numerics: a mesh file is used as it is. Remove h, n and grading.")
+    numerics = case.numerics
+    if numerics.h or numerics.n or numerics.grading or derived.finer_parts(case):
+        raise CaseError("numerics: a mesh file is used as it is. Remove h, n, grading and refine.")
     if any(source.boundary is None for source in case.sources):
         raise CaseError("source.boundary: is missing. Name the mesh's physical group that the source lies on.")
 
 
 def _check_built_shape(case: Tables, shape: BuiltShape) -> None:
-    if case.numerics.h is None and case.numerics.n is None:
-        raise CaseError('numerics.h: is missing. Give the mesh size, such as h = "1 mm".')
+    if case.numerics.h is None and case.numerics.n is None and case.numerics.accuracy is None:
+        raise CaseError('numerics.h: is missing. Give the mesh size, such as h = "1 mm", or accuracy = "3 %".')
+    if case.numerics.n is not None and case.numerics.refine:
+        raise CaseError("numerics.refine: a regular grid has one size. Give h instead of n.")
     if case.numerics.n is not None and (isinstance(shape, Transducer) or shape.absorbing_layer):
         raise CaseError("numerics.n: a regular grid fits only an interval or a box with no layer. Give h.")
     named = dict.fromkeys(case.boundaries.listed, "boundaries")
@@ -81,6 +85,9 @@ def _check_built_shape(case: Tables, shape: BuiltShape) -> None:
     span = ", ".join(
         f"{x} from {pretty(a, 'm')} to {pretty(b, 'm')}" for x, a, b in zip(SPACE, lower, upper, strict=False)
     )
+    for index, zone in enumerate(case.numerics.refine or ()):
+        if any(low >= upper[axis] or high <= lower[axis] for axis, (low, high) in zone.ranges.items()):
+            raise CaseError(f"numerics.refine.{index}: matches nothing; the domain has {span}. {UNIT_REMINDER}")
     for index, region in enumerate(case.regions):
         if region.group is not None:
             raise CaseError(f"regions.{index}.group: only a mesh file has groups. Give x, y or z ranges.")
@@ -99,7 +106,7 @@ def _check_built_shape(case: Tables, shape: BuiltShape) -> None:
 
 
 def _check_record(case: Tables) -> None:
-    record, t_end = case.record, case.numerics.t_end
+    record, t_end = case.record, case.numerics.t_end or np.inf
     if record.times and max(record.times) > t_end * (1 + 1e-12):
         raise CaseError(
             f"record.times: {pretty(max(record.times), 's')} is after t_end, {pretty(t_end, 's')}. "

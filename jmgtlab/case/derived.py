@@ -6,10 +6,12 @@ from hashlib import sha256
 import numpy as np
 
 from jmgtlab.case.band import Band, driven_band
+from jmgtlab.case.drive import Pulse, pulse
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, MeshFile, Piston, Transducer
 from jmgtlab.case.material import Material, material, merged
 from jmgtlab.case.medium import Properties, Region
 from jmgtlab.case.mesh_identity import file_digest
+from jmgtlab.case.numerics import Zone
 from jmgtlab.case.tables import Tables
 from jmgtlab.case.text import fold
 from jmgtlab.errors import CaseError
@@ -24,11 +26,6 @@ def shared_frequency(case: Tables) -> float | None:
     """The sources' frequency, if they have exactly one."""
     found = frequencies(case)
     return found.pop() if len(found) == 1 else None
-
-
-def tone_frequency(case: Tables) -> float | None:
-    """The same, if every source is a tone that does not end."""
-    return shared_frequency(case) if all(source.is_tone and source.cycles is None for source in case.sources) else None
 
 
 @lru_cache(maxsize=8)
@@ -51,6 +48,21 @@ def materials(case: Tables) -> list[Material]:
     return found
 
 
+def pulse_of(case: Tables) -> Pulse | None:
+    """If the sources fall silent within the run."""
+    return pulse(case, materials(case)[0].c)
+
+
+def tone_frequency(case: Tables) -> float | None:
+    """The sources' one frequency, if they go on to the end."""
+    return None if pulse_of(case) else shared_frequency(case)
+
+
+def finer_parts(case: Tables) -> list[Region | Zone]:
+    """Those with a size of their own."""
+    return [*(region for region in case.regions if region.h), *(case.numerics.refine or ())]
+
+
 def followed_regions(case: Tables) -> list[Region]:
     """Those whose edges the mesh follows. On a graded mesh, one that sets only a size would just spoil cells."""
     media = [any(getattr(region, key) is not None for key in Properties.model_fields) for region in case.regions]
@@ -60,12 +72,11 @@ def followed_regions(case: Tables) -> list[Region]:
 
 def grades_interval(case: Tables) -> bool:
     """An abrupt change of size reflects harmonics that no damping can reach. The paper's scheme keeps its meshes."""
-    finer = any(region.h for region in case.regions)
-    return finer and (case.numerics.grading is not None or not case.numerics.asks_for_newmark)
+    return bool(finer_parts(case)) and (case.numerics.grading is not None or not case.numerics.asks_for_newmark)
 
 
 def snapshot_times(case: Tables) -> np.ndarray:
-    record, t_end = case.record, case.numerics.t_end
+    record, t_end = case.record, case.numerics.end
     if record.times is not None:
         return np.unique(np.minimum(record.times, t_end))
     return np.array([t_end]) if record.snapshot_count == 1 else np.linspace(0, t_end, record.snapshot_count)
@@ -107,4 +118,4 @@ def meshed_bounds(case: Tables) -> np.ndarray:
 def fingerprint(case: Tables) -> str:
     """Equal for two runs only if the case, its mesh file and the code are all the same."""
     mesh = file_digest(case.geometry) if isinstance(case.geometry, MeshFile) else ""
-    return sha256((case.to_toml() + mesh + code_digest()).encode()).hexdigest()[:32]
+    return sha256((case.model_dump_json() + mesh + code_digest()).encode()).hexdigest()[:32]

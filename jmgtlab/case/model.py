@@ -13,6 +13,7 @@ from pydantic import ValidationError, model_validator
 
 from jmgtlab.case.consistency import check_consistency
 from jmgtlab.case.editing import edited
+from jmgtlab.case.printing import as_html, as_text
 from jmgtlab.case.source import Source
 from jmgtlab.case.table import base_folder, describe
 from jmgtlab.case.tables import Tables
@@ -40,6 +41,17 @@ class Case(Tables):
     def _check(self) -> Self:
         check_consistency(self)
         return self
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(as_text(self))
 
     @property
     def source(self) -> Source | None:

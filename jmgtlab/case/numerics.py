@@ -1,10 +1,11 @@
 """How the case is discretised, and what is recorded."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from jmgtlab.case.extent import Extent
 from jmgtlab.case.table import (
     Caseless,
     Count,
@@ -41,13 +42,26 @@ def _penalty(value: Any) -> float | str:
 _Weight = Annotated[Number, Field(gt=0, le=1)]
 
 
+def _attainable(accuracy: float) -> float:
+    if not 1e-4 <= accuracy <= 0.3:
+        raise ValueError(f'must be from 0.01 % to 30 %, and is {100 * accuracy:g} %. Write three per cent as "3 %".')
+    return accuracy
+
+
+class Zone(Extent):
+    """A box of finer cells. Unlike a region it leaves the medium alone, and the mesh does not follow its edges."""
+
+    h: Length
+
+
 class Numerics(Table):
     alternatives = (("h", "n"), STEP_KEYS)
 
-    q: Annotated[Count, Field(ge=1, le=MAX_DEGREE)]
+    accuracy: Annotated[Number, AfterValidator(_attainable)] | None = None
+    q: Annotated[Count, Field(ge=1, le=MAX_DEGREE)] | None = None
     h: Length | None = None
     n: Annotated[Count, Positive] | None = None
-    t_end: Duration
+    t_end: Duration | None = None
     scheme: Annotated[Literal["auto", "newmark", "explicit"], Caseless] = "auto"
     dt: Duration | None = None
     steps: Annotated[Count, Positive] | None = None
@@ -64,6 +78,25 @@ class Numerics(Table):
     precision: Annotated[Literal["double", "single"], Caseless] | None = None
     shock_capturing: Flag = True
     grading: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    refine: Annotated[tuple[Zone, ...], Listed] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.accuracy is None and (missing := [key for key in ("q", "t_end") if getattr(self, key) is None]):
+            raise ValueError(f'{" and ".join(missing)}: missing. Add it, or give accuracy = "3 %" to have it chosen.')
+        return self
+
+    @property
+    def degree(self) -> int:
+        """q, in a case whose settings are all chosen."""
+        assert self.q is not None
+        return self.q
+
+    @property
+    def end(self) -> float:
+        """t_end, in a case whose settings are all chosen."""
+        assert self.t_end is not None
+        return self.t_end
 
     @property
     def asks_for_newmark(self) -> bool:
@@ -73,14 +106,14 @@ class Numerics(Table):
     def stated_steps(self, h_max: float, speed: float) -> int | None:
         """The steps that dt, steps, cfl or dt_scale ask for; None leaves them to the solver."""
         if self.dt is not None:
-            return math.ceil(min(self.t_end / self.dt * (1 - 1e-12), 1e18))
+            return math.ceil(min(self.end / self.dt * (1 - 1e-12), 1e18))
         if self.cfl is not None:
             dt = self.cfl * h_max / speed
         elif self.dt_scale is not None:
-            dt = self.dt_scale * h_max ** ((self.q + 1) / 2)
+            dt = self.dt_scale * h_max ** ((self.degree + 1) / 2)
         else:
             return self.steps
-        return max(1, round(min(self.t_end / dt, 1e18)))
+        return max(1, round(min(self.end / dt, 1e18)))
 
 
 class Record(Table):

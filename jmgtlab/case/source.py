@@ -107,6 +107,13 @@ class Source(Extent):
         return self.waveform is None and not timed
 
     @property
+    def duration(self) -> float | None:
+        """Of a burst or a waveform, without the delay."""
+        if self.cycles is not None and self.frequency is not None:
+            return self.cycles / self.frequency
+        return None if self.waveform is None else self.waveform.time[-1] - min(self.waveform.time[0], 0.0)
+
+    @property
     def main_frequency(self) -> float | None:
         if self.frequency is None and self.waveform is not None:
             return self.waveform.dominant_frequency()

@@ -140,6 +140,6 @@ def to_si(value: Any, si_unit: str) -> float:
 def pretty(value: float, si_unit: str, digits: int = 3) -> str:
     """`value` with the SI prefix that keeps it between 1 and 1000."""
     if value == 0 or not math.isfinite(value):
-        return f"{value:g} {si_unit}"
+        return f"{value + 0.0:g} {si_unit}"
     power = min(max(math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3), -5), 5)
     return f"{value / 1000.0**power:.{digits}g} {'fpnµm kMGTP'[power + 5].strip()}{si_unit}"

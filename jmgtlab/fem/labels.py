@@ -53,7 +53,7 @@ def label(case: Case, mesh: SimplexMesh) -> Labels:
 def _check_scale(case: Case, geometry: MeshFile, mesh: SimplexMesh) -> None:
     speed = max(material.c for material in derived.materials(case))
     cell = float(np.median(diameters(mesh.vertices)))
-    scale, what = speed * case.numerics.t_end, "the distance sound travels by t_end"
+    scale, what = speed * case.numerics.end, "the distance sound travels by t_end"
     if frequencies := derived.frequencies(case):
         scale, what = min(scale, 10 * speed / min(frequencies)), "ten wavelengths or " + what
     if cell > scale:

@@ -77,13 +77,19 @@ def forcing_loads(problem: Problem, dt: float) -> list[Load]:
     return loads
 
 
-def source_loads(problem: Problem, dt: float, value: Stencil, slope: Stencil) -> list[Load]:
+def unfiltered_source_loads(problem: Problem, dt: float, value: Stencil, slope: Stencil) -> list[Load]:
     """Each source's g_N. A pressure enters by differences, which sum to zero and so leave no offset."""
     return [
-        _through_admittance(problem, _source_load(problem, index, dt, slope), dt)
-        if source.normal_gradient is None
-        else _source_load(problem, index, dt, value)
+        _source_load(problem, index, dt, slope if source.normal_gradient is None else value)
         for index, source in enumerate(problem.case.sources)
+    ]
+
+
+def source_loads(problem: Problem, dt: float, value: Stencil, slope: Stencil) -> list[Load]:
+    """The same, with each pressure filtered for a relaxing medium."""
+    loads = zip(unfiltered_source_loads(problem, dt, value, slope), problem.case.sources, strict=True)
+    return [
+        _through_admittance(problem, load, dt) if source.normal_gradient is None else load for load, source in loads
     ]
 
 

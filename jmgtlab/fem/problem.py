@@ -43,7 +43,7 @@ def _mesh_key(case: Case, digest: str | None) -> Hashable:
     regions = [(region.x, region.y, region.z, region.center, region.radius, region.h) for region in case.regions]
     sources = [(source.x, source.y, source.z) for source in case.sources if source.ranges]
     bounds = derived.meshed_bounds(case).tobytes()
-    grading = case.numerics.grading, len(derived.followed_regions(case))
+    grading = case.numerics.grading, case.numerics.refine, len(derived.followed_regions(case))
     graded_interval = case.geometry.dimension == 1 and derived.grades_interval(case)
     return case.geometry, case.numerics.h, case.numerics.n, grading, graded_interval, bounds, *regions, *sources
 
@@ -75,9 +75,9 @@ class Problem:
         self.region = labels.region[domain.cell_ids]
 
         linear = np.array([(m.c, m.rho, m.relaxations.frozen, m.phase_speed) for m in self.materials])
-        key = (case.numerics.q, *(array.tobytes() for array in (linear, labels.region, labels.absorbing)))
+        key = (case.numerics.degree, *(array.tobytes() for array in (linear, labels.region, labels.absorbing)))
         self.space = _latest(
-            _spaces, key, lambda: Space(domain, case.numerics.q, case.geometry, labels, *linear[self.region].T)
+            _spaces, key, lambda: Space(domain, case.numerics.degree, case.geometry, labels, *linear[self.region].T)
         )
         c, b = np.array([(m.c, m.b) for m in self.materials]).T
         # b/c², a time: B is A with each cell's coefficient multiplied by it.

@@ -44,7 +44,11 @@ class Space:
         self.outflow_ratio = (c / phase_speed) ** 2 / frozen
         self.inverse_density = 1 / rho
         self.absorbing = domain.owned_faces(labels.absorbing)
-        self.layer_damping = self._layer_damping(shape, labels) if shape.absorbing_layer else None
+        self.layer_damping = None
+        if shape.absorbing_layer:
+            # σ at the nodes. It rises quadratically through the layer, which solves (∂_t + σ)² z = c² Δz.
+            share = np.clip(layer_depth(shape, labels, self.nodes) / shape.absorbing_layer, 0, 1)
+            self.layer_damping = _LAYER_STRENGTH * c[: domain.owned, None] / shape.absorbing_layer * share**2
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
 
     def kept[T](self, slot: str, key: Hashable, build: Callable[[], T]) -> T:
@@ -110,16 +114,12 @@ class Space:
         traces = self.domain.with_ghosts(field)[:, self.element.face_nodes]
         return (traces - self.domain.across(traces))[: self.domain.owned]
 
-    def _layer_damping(self, shape: Shape, labels: Labels) -> np.ndarray:
-        """σ at the nodes. It rises quadratically through the layer, which solves (∂_t + σ)² z = c² Δz."""
-        assert shape.absorbing_layer is not None
-        nodes = self.nodes
-        if isinstance(shape, BuiltShape):
-            depth = np.linalg.norm(nodes - shape.clip(nodes), axis=-1)
-        else:
-            samples = quadrature(self.domain.dimension - 1, 12)[0] @ labels.absorbing_corners
-            depth = shape.absorbing_layer - distance_from(
-                *(each.reshape(-1, nodes.shape[-1]) for each in (samples, nodes))
-            ).reshape(self.shape)
-        peak = _LAYER_STRENGTH * self.c[: self.domain.owned, None] / shape.absorbing_layer
-        return peak * np.clip(depth / shape.absorbing_layer, 0, 1) ** 2
+
+def layer_depth(shape: Shape, labels: Labels, points: np.ndarray) -> np.ndarray:
+    """How far points (..., axis) lie in the absorbing layer. Outside it that is 0, or for a mesh file negative."""
+    assert shape.absorbing_layer is not None
+    if isinstance(shape, BuiltShape):
+        return np.linalg.norm(points - shape.clip(points), axis=-1)
+    samples = quadrature(points.shape[-1] - 1, 12)[0] @ labels.absorbing_corners
+    distance = distance_from(*(each.reshape(-1, points.shape[-1]) for each in (samples, points)))
+    return shape.absorbing_layer - distance.reshape(points.shape[:-1])

@@ -112,7 +112,8 @@ def _unstructured(case: Case, shape: BuiltShape, bounds: np.ndarray) -> SimplexM
         "Mesh.MeshSizeMax": case.numerics.h / unit,
         "Mesh.MeshSizeFromPoints": 0,
         "Mesh.MeshSizeFromCurvature": CELLS_PER_CIRCLE,
-        "Mesh.MeshSizeExtendFromBoundary": not graded and not any(region.h or region.radius for region in case.regions),
+        "Mesh.MeshSizeExtendFromBoundary": not graded
+        and not (derived.finer_parts(case) or any(region.radius for region in case.regions)),
         "Mesh.ElementOrder": 1,
         "Mesh.RecombineAll": 0,
         "Mesh.OptimizeThreshold": 0.5,

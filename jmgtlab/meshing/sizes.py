@@ -6,7 +6,9 @@ import numpy as np
 
 from jmgtlab.case.extent import Extent
 from jmgtlab.case.geometry import BuiltShape
+from jmgtlab.case.medium import Region
 from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import Zone
 
 CELLS_PER_CIRCLE = 12
 _OVERSHOOT = 0.1
@@ -40,8 +42,9 @@ def refinements(case: Case, bounds: np.ndarray) -> list[Refinement]:
     """From each region's own h, or a ball's curvature."""
     h, grading, found = case.numerics.h, case.numerics.grading, []
     assert h is not None
-    for region in case.regions:
-        curved = region.radius if bounds.shape[1] > 1 else None
+    parts: list[Region | Zone] = [*case.regions, *(case.numerics.refine or ())]
+    for region in parts:
+        curved = getattr(region, "radius", None) if bounds.shape[1] > 1 else None
         size = min(region.h or np.inf, 2 * np.pi * (curved or np.inf) / CELLS_PER_CIRCLE)
         if size < h:
             found.append(Refinement(box_of(case, region, bounds), size, (h - size) / grading if grading else 2 * h))

@@ -11,6 +11,7 @@ import xarray as xr
 from jmgtlab.case.mesh_identity import pinned
 from jmgtlab.case.model import Case
 from jmgtlab.fem.problem import Problem
+from jmgtlab.fem.space import layer_depth
 from jmgtlab.recording.recorder import Recorded
 from jmgtlab.results.layout import AXES, FIELD, variable
 from jmgtlab.version import FORMAT_VERSION, __version__
@@ -43,7 +44,11 @@ class DatasetBuilder:
         problem, whole = self._problem, self._problem.domain.whole
         assert whole is not None
         nodes, region = problem.space.element.nodes @ whole.vertices, problem.labels.region
+        shape = problem.case.geometry
+        # A built shape's layer can be told from the case alone.
+        layered = shape.shape == "file" and shape.absorbing_layer
         return {
+            **({"layer_depth": (FIELD, layer_depth(shape, problem.labels, nodes))} if layered else {}),
             **{axis: (FIELD, nodes[..., index].copy()) for index, axis in enumerate(AXES[: whole.dimension])},
             "region": (("cell",), region),
             "sound_speed": (("cell",), np.array([material.c for material in problem.materials])[region]),

@@ -65,6 +65,8 @@ class ErrorNorms(Recorder):
             "l2": part["u"],
             "sip": part["sip u"],
             "full": now + so_far,
+            "u_split": np.maximum.accumulate(part["u_t"]) + np.maximum.accumulate(part["sip u"]),
+            "z_split": np.maximum.accumulate(part["z_t"]) + np.maximum.accumulate(part["sip z"]),
         }
         suffix = "" if self._interpolated else "_exact"
         return {f"error_{name}{suffix}": (("step_time",), np.sqrt(square)) for name, square in squares.items()}

@@ -36,12 +36,12 @@ class Probes(Recorder):
         local = np.full(domain.total, -1)
         local[domain.cell_ids[: domain.owned]] = np.arange(domain.owned)
         self._mine = np.flatnonzero(local[labels.probe_cells] >= 0)
-        self._index = stepper.index[local[labels.probe_cells[self._mine]]]
+        self._index = np.unravel_index(stepper.index[local[labels.probe_cells[self._mine]]], stepper.raw_u.shape)
         self._basis = problem.space.element.basis(labels.probe_coordinates)[self._mine]
         self._values = np.zeros((steps + 1, len(labels.probe_cells)))
 
     def record(self, stepper: Stepper) -> None:
-        self._values[stepper.step, self._mine] = np.vecdot(self._basis, stepper.raw_u.flat[self._index])
+        self._values[stepper.step, self._mine] = np.vecdot(self._basis, stepper.raw_u[self._index])
 
     def result(self, steps_recorded: int) -> Recorded:
         return {"probe_u": (("step_time", "probe"), self._ranks.sum(self._values[:steps_recorded]))}

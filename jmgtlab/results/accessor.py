@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from jmgtlab.errors import ResultError
@@ -37,16 +36,13 @@ class JmgtAccessor:
     def case(self) -> Case:
         """The case that was solved. For a study: the selected run's, or else the case it started from."""
         from jmgtlab.case.mesh_identity import cells_digest, pinned
-        from jmgtlab.case.model import parse_case
+        from jmgtlab.results.stored_mesh import stored_case
 
-        cases = self._dataset.get("case_text")
-        text = cases.item() if cases is not None and cases.size == 1 else self._dataset.attrs.get("case")
-        if text is None:
+        if (case := stored_case(self._dataset)) is None:
             raise ResultError("This dataset has lost its `case` attribute. Use the dataset as it was returned.")
-        case = parse_case(text, folder=None)
         if case.geometry.shape == "file" and case.geometry.digest is None:
             with suppress(ResultError):  # a study of several meshes, or one with no fields
-                return pinned(case, cells_digest(self._mesh.vertices))
+                return pinned(case, cells_digest(self._mesh.all_nodes[:, : self._mesh.dimension + 1]))
         return case
 
     def sample(self, points: Any, name: str | xr.DataArray = "u") -> xr.DataArray:
@@ -93,47 +89,33 @@ class JmgtAccessor:
         return export.to_paraview(self._dataset, self._mesh, path)
 
     def focus(self, name: str | xr.DataArray = "u_max") -> xr.Dataset:
-        """`peak`, position, and −6 dB `length` and `width` of a field. "harmonics" means the first."""
+        """`peak`, position, and −6 dB `length` and `width` of a field. "harmonics" means the first.
+
+        For a name, it is the beam's focus. For an array, such as a masked field, it is wherever that is largest.
+        """
         from jmgtlab.results.beam import find_focus
 
         field = field_of(self._dataset, name)
         field = field.isel(harmonic=0, drop=True) if "harmonic" in field.dims else field
         swept = [str(dim) for dim in field.dims if dim not in ("cell", "node")]
-        return self._each_mesh(lambda run, part: find_focus(run._mesh, part), field, swept)
+        return self._each_mesh(lambda run, part: find_focus(run._mesh, part, isinstance(name, str)), field, swept)
 
     def intensity(self) -> xr.DataArray:
-        """Time-averaged intensity p²/(ρc): of the recorded harmonics if any, else over the whole run."""
-        dataset = self._dataset
-        if "harmonics" in dataset:
-            mean_square, period = (
-                (dataset["harmonics"] ** 2).sum("harmonic", min_count=1) / 2,
-                "the recorded harmonics",
-            )
-        else:
-            mean_square = field_of(self._dataset, "exposure") / dataset["step_time"].where(
-                dataset["energy"].notnull()
-            ).max("step_time")
-            period = "the whole run, silence included"
-        intensity = (mean_square / (dataset["density"] * dataset["sound_speed"])).rename("intensity")
-        assumptions = f"Locally a plane travelling wave; too high in standing waves. The mean is over {period}."
-        return intensity.drop_attrs(deep=False).assign_attrs(
-            units="W/m^2", long_name="intensity", assumptions=assumptions
-        )
+        """Mean p²/(ρc): of a tone over its last period, and of a pulse while it passes."""
+        from jmgtlab.results import measures
+
+        return self._each_run(lambda run: measures.intensity(run._dataset, run.case))
 
     def mechanical_index(self) -> xr.DataArray:
         """Peak negative pressure in MPa over the root of the source frequency in MHz, at each node."""
-        from jmgtlab.case.derived import shared_frequency
+        from jmgtlab.results import measures
 
-        def index_of(run: JmgtAccessor, lowest: xr.DataArray) -> xr.DataArray:
-            frequency = shared_frequency(run.case)
-            if frequency is None:
-                raise ResultError("The mechanical index needs sources with one frequency, and this case has none.")
-            return (-lowest).clip(min=0) / 1e6 / np.sqrt(frequency / 1e6)
+        def index_of(run: JmgtAccessor) -> xr.DataArray:
+            return measures.mechanical_index(field_of(run._dataset, measures.peak_fields(run._dataset)[1]), run.case)
 
-        lowest = field_of(self._dataset, "u_min")
-        index = self._each_mesh(index_of, lowest, [str(dim) for dim in lowest.dims if dim not in ("cell", "node")])
         return (
-            index.rename("mechanical_index")
+            self._each_run(index_of)
+            .rename("mechanical_index")
             .drop_attrs(deep=False)
             .assign_attrs(
                 units="1",
@@ -141,6 +123,20 @@ class JmgtAccessor:
                 assumptions="From the computed pressure, without the 0.3 dB/cm/MHz derating of the regulatory index.",
             )
         )
+
+    def summary(self, *, duty_cycle: Any = None, repetition: Any = None) -> xr.Dataset:
+        """p+, p−, the focus and its sizes, MI, I_SPPA, I_SPTA and the power. Its `assumptions` say how they are taken.
+
+        I_SPTA needs a `duty_cycle`, or for a pulse its rate of `repetition`.
+        """
+        from jmgtlab.results import measures
+
+        return self._each_run(lambda run: measures.summary(run._dataset, run._mesh, run.case, duty_cycle, repetition))
+
+    def _each_run(self, work: Callable[[JmgtAccessor], Any]) -> Any:
+        marker = field_of(self._dataset, "u_max")
+        swept = [str(dim) for dim in marker.dims if dim not in ("cell", "node")]
+        return self._each_mesh(lambda run, _: work(run), marker, swept)
 
     def _each_mesh(self, work: Callable[[JmgtAccessor, Any], Any], data: Any, dims: list[str] | None = None) -> Any:
         """`work` on each run along `dims`, by default those along which a sweep's mesh differs."""
@@ -152,7 +148,9 @@ class JmgtAccessor:
         dim, parts = dims[0], {}
         for position in range(data.sizes[dim]):
             run = self._dataset.sel({dim: data[dim][position]}) if dim in self._dataset.dims else self._dataset
-            if run["x"].notnull().any():  # a failed run has no mesh, and becomes NaN
+            if (
+                run["x"].notnull().any() and run.get("u_max", run["x"]).notnull().any()
+            ):  # a failed run has no mesh, and becomes NaN
                 parts[position] = run.jmgt._each_mesh(work, data.isel({dim: position}, drop=True), dims[1:])
         joined = xr.concat(
             list(parts.values()),

@@ -43,8 +43,8 @@ def to_grid(dataset: xr.Dataset, mesh: StoredMesh, subdivision: Subdivision) -> 
         if swept := set(values.dims) - {*FIELD, "harmonic"} if "cell" in values.dims else None:
             raise ResultError(f"The dataset holds several runs. Select one along {', '.join(map(str, swept))}.")
         if values.dims == ("cell",):
-            grid.cell_data[name] = np.repeat(values.values[: len(mesh.nodes)], subdivision.pieces_per_cell)
-        elif "harmonic" in values.dims:
+            grid.cell_data[name] = np.repeat(mesh.by_cell(values), subdivision.pieces_per_cell)
+        elif {"harmonic", "node"} <= set(values.dims):
             for number in values["harmonic"].values:
                 grid.point_data[f"harmonic_{number}"] = subdivision.values(
                     mesh.trimmed(values.sel(harmonic=number)).values

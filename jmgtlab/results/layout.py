@@ -13,6 +13,8 @@ AXES = ("x", "y", "z")
 _ERROR_NORMS = {
     "u": ("Pa {m}/s (mixed)", "energy semi-norm of the error in u"),
     "z": ("Pa {m}/s (mixed)", "energy semi-norm of the error in z"),
+    "u_split": ("Pa {m}/s (mixed)", "energy semi-norm of the error in u, each part at its own maximum so far"),
+    "z_split": ("Pa {m}/s (mixed)", "energy semi-norm of the error in z, each part at its own maximum so far"),
     "l2": ("Pa {m}", "L2 norm of the error in u"),
     "sip": ("Pa {m}/m", "interior penalty semi-norm of the error in u"),
     "full": ("Pa {m}/s (mixed)", "full norm of Theorem 1 of the error in u"),
@@ -31,6 +33,12 @@ _DESCRIPTIONS = {
     "u_min": ("Pa", "lowest pressure"),
     "steady_max": ("Pa", "highest pressure in the last period"),
     "steady_min": ("Pa", "lowest pressure in the last period"),
+    "steady_rms": ("Pa", "root mean square pressure in the last period"),
+    "harmonic_drift": ("1", "relative change of the amplitude in a period, where it is largest"),
+    "harmonic_is_noise": ("1", "1 if the harmonic is no stronger than the run's numerical noise"),
+    "source_power": ("W{per}", "acoustic power of the sources"),
+    "layer_depth": ("m", "depth into the absorbing layer; negative inside the domain"),
+    "estimated_error": ("1", "estimated relative error"),
     "exposure": ("Pa^2 s", "time integral of the squared pressure"),
     "harmonics": ("Pa", "pressure amplitude"),
     "probe_u": ("Pa", "pressure at the probe"),
@@ -68,7 +76,9 @@ _DESCRIPTIONS = {
 
 def variable(name: str, dims: tuple[str, ...], values: Any, measure_dimension: int = 3) -> xr.Variable:
     units, long_name = _DESCRIPTIONS[name]
-    units = units.format(m=f"m^{measure_dimension / 2:g}", m2=f"m^{measure_dimension}")
+    units = units.format(
+        m=f"m^{measure_dimension / 2:g}", m2=f"m^{measure_dimension}", per=("/m^2", "/m", "")[measure_dimension - 1]
+    )
     return xr.Variable(dims, values, {"units": units, "long_name": long_name})
 
 

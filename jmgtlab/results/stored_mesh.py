@@ -1,11 +1,13 @@
 """The mesh and the polynomials, recovered from a dataset's node coordinates."""
 
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from jmgtlab.case.geometry import BuiltShape
+from jmgtlab.case.model import Case, parse_case
 from jmgtlab.element import lagrange, node_count
 from jmgtlab.errors import ResultError
 from jmgtlab.locate import fold_about_axis, locate
@@ -19,8 +21,30 @@ def mesh_dims(dataset: xr.Dataset) -> list[str]:
     return [str(dim) for dim in dataset["x"].dims if dim not in FIELD]
 
 
+class _Rows(NamedTuple):
+    """A sparse matrix with as many entries in each row. SciPy's takes longer to import than a small run takes."""
+
+    entries: np.ndarray
+    columns: np.ndarray
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        return np.einsum("pn,pn->p", self.entries, vector[self.columns])
+
+
+@lru_cache(maxsize=16)
+def _parsed(text: str) -> Case:
+    return parse_case(text, folder=None)
+
+
+def stored_case(dataset: xr.Dataset) -> Case | None:
+    """For a study: the selected run's case, or else the one that it started from."""
+    cases = dataset.get("case_text")
+    text = cases.item() if cases is not None and cases.size == 1 else dataset.attrs.get("case")
+    return None if text is None else _parsed(text)
+
+
 class StoredMesh:
-    """One run's mesh. A sweep pads smaller meshes with NaN, which is left out here."""
+    """One run's mesh. It leaves out cells within the absorbing layer, and the NaN that pads a sweep's meshes."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         if swept := mesh_dims(dataset):
@@ -31,18 +55,50 @@ class StoredMesh:
         cells, size = int(present[:, 0].sum()), int(present[0].sum())
         if cells == 0:
             raise ResultError("This run failed, and has no mesh. Its `failure` variable says why.")
-        self._window = {"cell": slice(cells), "node": slice(size)}
-        self.nodes = nodes[:cells, :size, ~np.isnan(nodes[0, 0])]
+        self.all_nodes = self.nodes = nodes[:cells, :size, ~np.isnan(nodes[0, 0])]
         self.dimension = self.nodes.shape[2]
+        self.case = stored_case(dataset)
+        self._stored_cells, self._stored_depth = dataset.sizes["cell"], None
+        if "layer_depth" in dataset.variables:
+            self._stored_depth = dataset["layer_depth"].transpose(*FIELD).values[:cells, :size]
+        self.cells: Any = slice(cells)
+        # Which nodes of those cells lie in the domain proper.
+        self.inside = ~self._in_layer(self.nodes, self._stored_depth)
+        if not self.inside.all():
+            centres = self.nodes.mean(axis=1, keepdims=True)
+            shrunk_depth = (
+                None if self._stored_depth is None else self._stored_depth + 1e-6 * np.ptp(self._stored_depth)
+            )
+            self.cells = np.flatnonzero(
+                ~self._in_layer(self.nodes + 1e-4 * (centres - self.nodes), shrunk_depth).all(axis=1)
+            )
+            self.nodes, self.inside = self.nodes[self.cells], self.inside[self.cells]
+        self._window = {"cell": self.cells, "node": slice(size)}
         degree = next((q for q in range(1, size) if node_count(self.dimension, q) == size), None)
         if degree is None:
             raise ResultError("Some of each cell's nodes were selected away. Keep the whole node dimension.")
         self.element = lagrange(self.dimension, degree)
         self.vertices = self.nodes[:, : self.dimension + 1]
 
+    def _in_layer(self, points: np.ndarray, stored_depth: np.ndarray | None) -> np.ndarray:
+        shape = self.case.geometry if self.case else None
+        if isinstance(shape, BuiltShape) and shape.absorbing_layer:
+            return np.linalg.norm(points - shape.clip(points), axis=-1) > 1e-9 * shape.absorbing_layer
+        return np.zeros(points.shape[:-1], bool) if stored_depth is None else stored_depth > 0
+
     @cached_property
     def bounds(self) -> np.ndarray:
-        return np.array([self.vertices.min(axis=(0, 1)), self.vertices.max(axis=(0, 1))])
+        bounds = np.array([self.vertices.min(axis=(0, 1)), self.vertices.max(axis=(0, 1))])
+        shape = self.case.geometry if self.case else None
+        return np.clip(bounds, *shape.bounds) if isinstance(shape, BuiltShape) and shape.absorbing_layer else bounds
+
+    def by_cell(self, values: xr.DataArray) -> np.ndarray:
+        """One number to a cell, even if a mask has spread it over the nodes."""
+        return (values.max("node") if "node" in values.dims else values).values[self.cells]
+
+    def at_nodes(self, field: xr.DataArray) -> np.ndarray:
+        """`trimmed`, with NaN in the absorbing layer."""
+        return np.where(self.inside, self.trimmed(field).values, np.nan)
 
     def in_plane(self, x: float, y: float) -> tuple[float, ...]:
         """The point at (x, y) of the flat picture, which in 3D is the plane z = 0 or else the middle one."""
@@ -51,24 +107,26 @@ class StoredMesh:
 
     def trimmed(self, field: xr.DataArray) -> xr.DataArray:
         """`field` without padding, with cell and node last."""
+        if field.sizes["cell"] != self._stored_cells:
+            raise ResultError("This field has other cells than the dataset. Mask it with .where(), without drop=True.")
         return field.isel(self._window).transpose(..., *FIELD)
 
     def sampler(self, points: np.ndarray) -> tuple[Any, np.ndarray]:
         """The sparse matrix from flat nodal values to values at `points`, and which points lie inside."""
-        import scipy.sparse
-
-        cells, coordinates = locate(self.vertices, fold_about_axis(points) if self.axisymmetric else points)
+        points = fold_about_axis(points) if self.axisymmetric else points
+        cells, coordinates = locate(self.vertices, points)
         size = self.element.size
         columns = np.maximum(cells, 0)[:, None] * size + np.arange(size)
-        entries = (self.element.basis(coordinates).ravel(), columns.ravel(), np.arange(len(points) + 1) * size)
-        return scipy.sparse.csr_array(entries, shape=(len(points), len(self.nodes) * size)), cells >= 0
+        matrix = _Rows(self.element.basis(coordinates), columns)
+        depth = None if self._stored_depth is None else matrix @ self._stored_depth[self.cells].ravel()
+        return matrix, (cells >= 0) & ~self._in_layer(points, depth)
 
     def sample(self, field: xr.DataArray, sampler: tuple[Any, np.ndarray]) -> xr.DataArray:
         """`field` at a sampler's points, NaN outside. A lazy field stays lazy."""
         matrix, inside = sampler
 
         def evaluate(values: np.ndarray) -> np.ndarray:
-            rows = [matrix @ row for row in values.reshape(-1, matrix.shape[1])]
+            rows = [matrix @ row for row in values.reshape(-1, self.nodes[..., 0].size)]
             return np.where(inside, np.reshape(rows, (*values.shape[:-2], len(inside))), np.nan)
 
         return xr.apply_ufunc(

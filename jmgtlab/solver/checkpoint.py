@@ -20,14 +20,14 @@ from jmgtlab.files import atomic, remove_abandoned_drafts
 from jmgtlab.solver.run import Run
 
 
-def _folder_of(output: Path) -> Path:
+def folder_of(output: Path) -> Path:
     return output.with_name(f"{output.name}.checkpoint")
 
 
 @contextmanager
 def claimed(output: Path) -> Iterator[None]:
     """Keep other runs away from this output. The system ends the claim if its holder dies."""
-    path = _folder_of(output) / "lock"
+    path = folder_of(output) / "lock"
     lock = FileLock(path, timeout=0)
 
     def claim() -> None:
@@ -56,7 +56,7 @@ class Checkpoint:
     def __init__(self, output: Path, problem: Problem) -> None:
         self._ranks, self._cell_ids = problem.ranks, problem.domain.cell_ids
         name = self._ranks.agreed(lambda: f"{fingerprint(problem.case)}-{self._ranks.size}")
-        self.folder = _folder_of(output) / name
+        self.folder = folder_of(output) / name
         self._manifest = self.folder / "manifest.json"
         self._saved: dict[str, Any] = self._ranks.agreed(self._read_manifest)
 

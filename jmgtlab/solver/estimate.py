@@ -11,7 +11,7 @@ from jmgtlab.case.model import Case
 from jmgtlab.case.units import pretty
 from jmgtlab.element import node_count
 from jmgtlab.errors import CaseError
-from jmgtlab.machine import memory_limit
+from jmgtlab.machine import cores, memory_limit
 
 # Measured on gmsh's meshes: a cell's volume over h^d, and the longest edge over h.
 _CELL_VOLUME = {1: 1.0, 2: 0.42, 3: 0.2}
@@ -44,10 +44,13 @@ def size_of(case: Case) -> Size:
         else:
             rounded = np.pi / 4 if isinstance(case.geometry, Transducer) and d == 3 else 1.0
             cells = rounded * np.prod(np.maximum(extent / numerics.h, 1)) / _CELL_VOLUME[d]
-        for region in (region for region in case.regions if region.h):
-            spans = [np.ptp(region.ranges.get(axis, (0, 2 * (region.radius or np.inf)))) for axis in range(d)]
+        for region in derived.finer_parts(case):
+            spans = [
+                np.ptp(region.ranges.get(axis, (0, 2 * (getattr(region, "radius", None) or np.inf))))
+                for axis in range(d)
+            ]
             cells += np.prod(np.minimum(spans, extent) / region.h) / _CELL_VOLUME[d]
-    return Size(d, float(cells), node_count(d, numerics.q))
+    return Size(d, float(cells), node_count(d, numerics.degree))
 
 
 def longest_edge(case: Case) -> float:
@@ -73,7 +76,12 @@ def _factor_entries(size: Size) -> float:
 
 def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float:
     block_row = size.nodes * (size.dimension + 2)
-    per_unknown = 8 * (40 + 4 * size.dimension + 4 * case.record.harmonics + 7 * len(case.record.snapshot_fields))
+    per_unknown = 8 * (
+        40
+        + 4 * size.dimension
+        + (30 + 7 * case.record.harmonics if case.record.harmonics else 0)
+        + 7 * len(case.record.snapshot_fields)
+    )
     if case.exact is not None:
         per_unknown += 8 * 200 * size.dimension
     matrices = 0.0
@@ -81,7 +89,7 @@ def memory_bytes(case: Case, size: Size, scheme: str, steps: float = 0) -> float
         per_unknown += 8 * 40 * size.dimension
         matrices = 60 * block_row * size.unknowns + 12 * _factor_entries(size)
     elif case.geometry.revolved:
-        matrices = 50 * block_row * size.unknowns
+        matrices = 8 * size.nodes * size.unknowns
     series = 16 * steps * (3 + len(case.record.probes) + 30 * (case.exact is not None))
     snapshots = 300 * case.record.snapshot_count + (0 if streams(case, size) else snapshot_bytes(case, size))
     return (
@@ -101,7 +109,7 @@ def check_memory(case: Case, size: Size, scheme: str, machines: int, steps: int 
         return
     mend = "Raise numerics.h (or lower n), lower q, or shrink the domain"
     if steps and memory_bytes(case, size, scheme) / machines <= limit:
-        mend = f"Its {steps:.3g} steps are too many: check t_end ({pretty(case.numerics.t_end, 's')}) and the step"
+        mend = f"Its {steps:.3g} steps are too many: check t_end ({pretty(case.numerics.end, 's')}) and the step"
     elif scheme == "newmark":
         mend += '; scheme = "explicit" needs less'
     elif size.dimension == 3 and isinstance(case.geometry, Transducer):
@@ -116,13 +124,19 @@ def step_seconds(case: Case, size: Size, scheme: str) -> float:
     """One step on one core of the benchmark machine, to within a factor of about two."""
     if scheme == "newmark":
         return 4e-4 + 1.2e-7 * size.unknowns + 4e-9 * _factor_entries(size)
-    per_unknown = 8e-9 + (3e-9 if case.geometry.revolved else 0.3e-9 * size.dimension) * size.nodes
-    return 5e-5 + per_unknown * size.unknowns
+    per_unknown = (4e-9 + 0.2e-9 * size.dimension * size.nodes) * (1.4 if case.geometry.revolved else 1.0)
+    per_unknown *= 0.55 if case.numerics.precision == "single" else 1.0
+    return 3e-5 + per_unknown * size.unknowns
+
+
+def speed_up(unknowns: float, ranks: int) -> float:
+    """Of the explicit scheme over one core, by threads or ranks and by the cells that sleep."""
+    return 1.2 * max(ranks, min(0.9 * cores(), unknowns / 3000), 1)
 
 
 def explicit_step(case: Case) -> float:
     """The explicit scheme's stable step on a mesh of ordinary quality."""
-    size, q = size_of(case), case.numerics.q
+    size, q = size_of(case), case.numerics.degree
     materials = derived.materials(case)
     lossless = (
         {1: 2.2, 2: 0.9, 3: 0.22}[size.dimension] * longest_edge(case) / (max(m.c for m in materials) * (q + 1) ** 2)

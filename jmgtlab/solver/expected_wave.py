@@ -30,7 +30,7 @@ def expected_wave(problem: Problem) -> Wave | None:
     longest_crossing = ranks.max((domain.diameter / space.c).max(initial=0))
     return Wave(
         frequency,
-        2 * np.pi * frequency * min(problem.case.numerics.t_end, problem.crossing_time),
+        2 * np.pi * frequency * min(problem.case.numerics.end, problem.crossing_time),
         float(space.element.degree / (frequency * longest_crossing)),
     )
 
@@ -46,7 +46,7 @@ def _source_frequency(problem: Problem, index: int) -> float:
         signal = as_formula(source.strength).bind(
             whole.points[whole.cells[cell]].mean(axis=0, keepdims=True), key=f"sources.{index}"
         )
-        times = np.linspace(0, problem.case.numerics.t_end, _SAMPLES)[1:]
+        times = np.linspace(0, problem.case.numerics.end, _SAMPLES)[1:]
         values = signal(times[:, None])
         return _rms_frequency(np.sum((np.diff(values[:, 0]) / times[0]) ** 2), np.sum(values**2))
 

@@ -55,7 +55,7 @@ def size_of(problem: Problem) -> estimate.Size:
 
 def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Plan:
     """`softening` is a −k u that the run is known to reach."""
-    case, numerics, t_end = problem.case, problem.case.numerics, problem.case.numerics.t_end
+    case, numerics, t_end = problem.case, problem.case.numerics, problem.case.numerics.end
     stated = numerics.stated_steps(problem.domain.h_max, _fastest_speed(problem))
     steps = stated or _accurate_steps(problem, wave, "newmark")
     implicit = (numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")) == "implicit"
@@ -122,8 +122,8 @@ def _accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
     numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
     if wave is not None:
         per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
-        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.t_end
+        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.end
     else:
         # With no known frequency, follow whatever the mesh can carry.
-        steps = 2 * numerics.q * _fastest_speed(problem) * numerics.t_end / problem.domain.h_max
+        steps = 2 * numerics.degree * _fastest_speed(problem) * numerics.end / problem.domain.h_max
     return max(int(np.ceil(steps)), _FEWEST_STEPS)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,4 +80,4 @@ def warnings_kept_quiet() -> Iterator[None]:
 
 def warn_of_resolution(message: str) -> None:
     if not _quiet.get():
-        warnings.warn(message, ResolutionWarning, stacklevel=5)
+        warnings.warn(message, ResolutionWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))

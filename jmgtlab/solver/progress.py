@@ -1,10 +1,27 @@
 """Showing how far a run has got."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 type Progress = bool | Callable[[int, int], object] | None
+
+
+def _is_shown(progress: Progress) -> bool:
+    return (
+        ("ipykernel" in sys.modules or sys.stderr.isatty())
+        if progress is None
+        else not callable(progress) and bool(progress)
+    )
+
+
+def announce(text: str, progress: Progress) -> None:
+    """A stage of a longer job. It is printed where a bar would be shown, and otherwise logged."""
+    if _is_shown(progress):
+        print(text, flush=True)
+    elif progress is not False:
+        logging.getLogger("jmgtlab").info(text)
 
 
 @contextmanager
@@ -13,7 +30,7 @@ def progress_reporter(progress: Progress, done: int, total: int, unit: str) -> I
     if callable(progress):
         yield lambda done: progress(done, total)
         return
-    if not (("ipykernel" in sys.modules or sys.stderr.isatty()) if progress is None else progress):
+    if not _is_shown(progress):
         yield lambda done: None
         return
     from tqdm.auto import tqdm

@@ -12,15 +12,18 @@ from jmgtlab.case import derived
 from jmgtlab.errors import BlowUpError, CaseError
 from jmgtlab.fem.problem import Problem
 from jmgtlab.recording.dataset import DatasetBuilder
-from jmgtlab.recording.envelopes import Harmonics, SteadyExtremes, Summaries
+from jmgtlab.recording.envelopes import LastPeriod, Summaries
 from jmgtlab.recording.error_norms import ErrorNorms
+from jmgtlab.recording.harmonics import Harmonics
 from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.recording.series import Diagnostics, Probes
 from jmgtlab.recording.snapshots import Snapshots
+from jmgtlab.recording.source_power import SourcePower
 from jmgtlab.results.layout import FIELD
 from jmgtlab.solver import estimate
 from jmgtlab.solver.expected_wave import Wave
-from jmgtlab.solver.guards import resolution
+from jmgtlab.solver.guards import outcome, resolution
+from jmgtlab.solver.guards.drive import drive_warning
 from jmgtlab.solver.guards.shocks import shock_report
 from jmgtlab.solver.guards.watch import Watch
 from jmgtlab.solver.plan import Plan, size_of
@@ -36,6 +39,8 @@ class Run:
         ranks.on_root(lambda: estimate.check_memory(case, size, plan.scheme, machines, plan.steps))
         self.watch = Watch(problem, plan)
         self._check_resolution()
+        if not self.watch.warnings and (sharp := drive_warning(problem, plan)):
+            self.watch.warnings["drive"] = sharp
         self.stepper = stepper = plan.stepper(problem, wave)
         self.steps_recorded = 0
         self.stepping_seconds = 0.0
@@ -45,8 +50,11 @@ class Run:
         self._recorders: list[Recorder] = [Summaries(problem, stepper), Diagnostics(problem, plan.steps)]
         if case.record.probes:
             self._recorders.append(Probes(problem, stepper, plan.steps))
-        if frequency := derived.tone_frequency(case):
-            self._recorders.append(SteadyExtremes(problem, stepper, plan.steps, frequency))
+        frequency = derived.tone_frequency(case)
+        if steady := frequency is not None and frequency * case.numerics.end >= 1 > 2 * frequency * plan.dt:
+            self._recorders.append(LastPeriod(problem, stepper, plan.steps, frequency))  # type: ignore[arg-type]
+        if steady or derived.pulse_of(case):
+            self._recorders.append(SourcePower(problem, stepper, plan.steps, frequency))
         if case.record.harmonics:
             self._recorders.append(Harmonics(problem, stepper, plan.steps))
         if case.exact is not None:
@@ -67,7 +75,7 @@ class Run:
                 "harmonic(s) apart. Take a smaller step, or record fewer."
             )
         found = {
-            "mesh": resolution.mesh_warning(wave.points_per_wavelength, case.numerics.q, wave.path_phase),
+            "mesh": resolution.mesh_warning(wave.points_per_wavelength, case.numerics.degree, wave.path_phase),
             "step": resolution.step_warning(per_period, wave.frequency, plan.scheme, wave.path_phase),
         }
         found["band"] = resolution.band_warning(wave.frequency, self.problem.materials)
@@ -118,7 +126,22 @@ class Run:
         dataset = self._builder.build(recorded, {}).assign(self._builder.relaxations())
         note, warning = shock_report(dataset, self._wave)
         self.watch.warnings |= {"shock": warning} if warning else {}
+        if self.finished:
+            dataset = self._judged(dataset)
         return dataset.assign_attrs(self.attrs() | attrs | ({"shocks": note} if note else {}))
+
+    def _judged(self, dataset: xr.Dataset) -> xr.Dataset:
+        case, told = self.problem.case, self.watch.warnings
+        if not self.problem.is_manufactured and (silence := outcome.silence_warning(dataset, case)):
+            told["silence"] = silence
+        if "harmonics" in dataset and self._wave is not None:
+            dataset["harmonic_is_noise"] = outcome.noise_marks(dataset, case, self.problem.is_linear)
+            found = outcome.harmonic_warnings(dataset, case, self._wave.path_phase)
+            # A mesh that is too coarse for the wave itself has been spoken of already.
+            told |= {
+                kind: text for kind, text in found.items() if kind != "harmonics" or not {"mesh", "shock"} & set(told)
+            }
+        return dataset.drop_vars("harmonic_drift", errors="ignore").assign(outcome.drifts(dataset))
 
     def attrs(self) -> dict[str, Any]:
         wave, plan = self._wave, self.plan

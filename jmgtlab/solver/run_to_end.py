@@ -53,6 +53,7 @@ def run_to_end(
             wave = expected_wave(problem)
             checkpoint = None if target is None else Checkpoint(target, problem)
             softening = checkpoint.softening if checkpoint else 0.0
+            told: set[str] = set()
             while True:
                 run = Run(problem, make_plan(problem, wave, softening), wave, checkpoint.folder if checkpoint else None)
                 if checkpoint:
@@ -62,13 +63,11 @@ def run_to_end(
                     run.send_snapshots_to(on_snapshot)
                 attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
                 try:
-                    stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every)
+                    stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every, told)
                     break
                 except StepOutgrown as outgrown:
                     softening = outgrown.softening
-            told = len(run.watch.warnings)
             dataset = run.dataset(attrs | ({"stop_reason": str(stop)} if stop else {}))
-            last_warnings = list(run.watch.warnings.values())[told:]
 
         if target is None:
             dataset = share_result(dataset)
@@ -81,8 +80,7 @@ def run_to_end(
                 resume = " Run it again to go on from there." if isinstance(stop, Interrupted) else ""
                 stop.args = (f"{stop} What was computed is in {written}, marked incomplete.{resume}",)
         # Only now, so that a warning which the user has made an error cannot cost the file.
-        for message in last_warnings:
-            warn_of_resolution(message)
+        _tell(run, told)
         if stop:
             if target is None:
                 stop.args = (f"{stop} What was computed is in this error's `partial`.",)
@@ -91,11 +89,23 @@ def run_to_end(
     return dataset
 
 
+def _tell(run: Run, told: set[str]) -> None:
+    """Each kind of warning once, even if the run starts again."""
+    for kind, message in run.watch.warnings.items():
+        if kind not in told and WORLD.is_root:
+            told.add(kind)
+            warn_of_resolution(message)
+
+
 def _step_to_end(
-    run: Run, progress: Progress, checkpoint: Checkpoint | None, softening: float, checkpoint_every: float
+    run: Run,
+    progress: Progress,
+    checkpoint: Checkpoint | None,
+    softening: float,
+    checkpoint_every: float,
+    told: set[str],
 ) -> BlowUpError | Interrupted | None:
     """Returns what stopped the run early, if anything did."""
-    told = 0
     due = time.monotonic() + checkpoint_every
     progress = progress if WORLD.is_root else False
     with (
@@ -108,10 +118,8 @@ def _step_to_end(
                 interrupted, saving = run.take_step(bool(signals), time.monotonic() >= due)
             except BlowUpError as error:
                 return error
-            if len(run.watch.warnings) > told and WORLD.is_root:
-                for message in list(run.watch.warnings.values())[told:]:
-                    warn_of_resolution(message)
-                told = len(run.watch.warnings)
+            if run.watch.warnings:
+                _tell(run, told)
             report(run.stepper.step)
             if checkpoint and (saving or interrupted) and not run.finished:
                 checkpoint.save(run, softening)

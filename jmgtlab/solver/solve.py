@@ -19,6 +19,8 @@ def solve(
 ) -> xr.Dataset:
     """Solve a case, and return its fields, probes and errors.
 
+    With `numerics.accuracy` that takes several runs, and the result has an `estimated_error` and the settings chosen.
+
     output: a NetCDF file to write. The run then saves a checkpoint every `checkpoint_every` seconds and
         when interrupted, and the same call goes on from it.
     progress: True or False for a bar (by default, on a terminal and in Jupyter), or a function of
@@ -30,6 +32,10 @@ def solve(
     Under mpiexec every rank must make the call, and every rank gets the dataset.
     """
     require_case(case)
+    if case.numerics.accuracy is not None:
+        from jmgtlab.solver.accuracy.search import solve_to_accuracy
+
+        return solve_to_accuracy(case, output, progress, on_snapshot, checkpoint_every)
     from jmgtlab.solver.run_to_end import run_to_end
 
     return run_to_end(case, output, progress, on_snapshot, checkpoint_every)

@@ -64,7 +64,7 @@ class Newmark(Stepper):
             self._B = space.kept("B", (key, problem.viscous_times), lambda: assembler.stiffness(kappa, penalties))
 
         varying_k = any(isinstance(material.k, str) for material in problem.materials)
-        self._rule = CellRule(space.domain, space.element, 3 * numerics.q + 2 * varying_k)
+        self._rule = CellRule(space.domain, space.element, 3 * numerics.degree + 2 * varying_k)
         mass_weights = self._rule.weights * space.compressibility[: space.domain.owned, None]
         self._k_weights = problem.k_at(self._rule.points) * mass_weights / space.frozen[: space.domain.owned, None]
 

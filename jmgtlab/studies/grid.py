@@ -60,8 +60,15 @@ class Grid:
 
     def run(self, kind: str, *how: Any) -> xr.Dataset:
         """Every case as a job of this kind. `how` is for `run_jobs`."""
+        if kind != "solve" and any(case.numerics.accuracy is not None for case in self.cases):
+            raise CaseError("numerics.accuracy: this study sets its own resolution. Give q, h and t_end instead.")
         with holding_meshes():
             return self._stack(run_jobs([Job(kind, case) for case in self.cases], *how))
+
+    @staticmethod
+    def _text(case: Case, run: Outcome) -> str:
+        """With the settings that an accuracy has led to."""
+        return as_stored(case) if isinstance(run, str) or case.numerics.accuracy is None else run.attrs["case"]
 
     def _base_text(self) -> str:
         """The study may never have read the file that its base case names."""
@@ -92,10 +99,12 @@ class Grid:
 
         for name in _PER_RUN:
             per_run(name, [np.nan if isinstance(run, str) else float(run.attrs[name]) for run in outcomes])
+        if any("estimated_error" in run.attrs for run in runs.values()):
+            per_run("estimated_error", [getattr(run, "attrs", {}).get("estimated_error", np.nan) for run in outcomes])
         for name in ("scheme", "warnings"):
             per_run(name, ["" if isinstance(run, str) else run.attrs[name] for run in outcomes])
         per_run("failure", [run if isinstance(run, str) else "" for run in outcomes])
-        per_run("case_text", [as_stored(case) for case in self.cases])
+        per_run("case_text", [self._text(case, run) for case, run in zip(self.cases, outcomes, strict=True)])
         revolved = [int(case.geometry.revolved) for case in self.cases]
         if len(set(revolved)) > 1 and "axisymmetric" not in self.dims:
             per_run("axisymmetric", revolved)

@@ -13,6 +13,7 @@ from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike
 from jmgtlab.machine import cores, memory_limit, require_dolfinx
 from jmgtlab.solver import estimate
+from jmgtlab.solver.accuracy.first_guess import roughly_settled
 from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.studies.jobs import Job, attempt
 from jmgtlab.studies.run_cache import RunCache
@@ -59,12 +60,13 @@ def run_jobs(
 
 
 def _effort(job: Job) -> float:
-    built = job.case.geometry.shape != "file"
-    return job.case.numerics.q**2 * (estimate.size_of(job.case).unknowns ** 1.5 if built else 1)
+    case = roughly_settled(job.case)
+    built = case.geometry.shape != "file"
+    return case.numerics.degree**2 * (estimate.size_of(case).unknowns ** 1.5 if built else 1)
 
 
 def _affordable_workers(jobs: list[Job]) -> int:
-    built = [job.case for job in jobs if job.case.geometry.shape != "file"]
+    built = [roughly_settled(job.case) for job in jobs if job.case.geometry.shape != "file"]
     largest = max((estimate.memory_bytes(c, estimate.size_of(c), c.numerics.scheme) for c in built), default=1e9)
     return int(max(1, min(cores(), len(jobs), memory_limit() // (2 * largest))))
 

@@ -9,6 +9,7 @@ from jmgtlab.errors import CaseError
 from jmgtlab.files import PathLike
 from jmgtlab.machine import memory_limit
 from jmgtlab.solver import estimate
+from jmgtlab.solver.accuracy.first_guess import roughly_settled
 from jmgtlab.solver.progress import Progress
 from jmgtlab.studies.grid import Grid
 
@@ -34,7 +35,9 @@ def sweep(
 
 
 def _check_memory(grid: Grid) -> None:
-    sizes = [(case, estimate.size_of(case)) for case in grid.cases if case.geometry.shape != "file"]
+    sizes = [
+        (case, estimate.size_of(case)) for case in map(roughly_settled, grid.cases) if case.geometry.shape != "file"
+    ]
     each = max((estimate.snapshot_bytes(case, size) + 64 * size.unknowns for case, size in sizes), default=0)
     if (needed := 2 * each * len(sizes)) > memory_limit():
         raise CaseError(

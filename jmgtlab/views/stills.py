@@ -23,7 +23,7 @@ def _chosen(
     mesh = StoredMesh(dataset)
     field = mesh.trimmed(one_field(dataset, name, time)).compute()
     scale = scale_of(field, None if limit is None else to_si(limit, "Pa"))
-    return mesh, field, scale, mesh.nodes.reshape(-1, mesh.dimension)[np.abs(field.values).argmax()]
+    return mesh, field, scale, mesh.nodes.reshape(-1, mesh.dimension)[np.nan_to_num(np.abs(field.values)).argmax()]
 
 
 def scene(
@@ -83,7 +83,7 @@ def picture(
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=(7.5, 1 + 5.6 * aspect), layout="constrained")[1]
-    frame(ax, pixels, mesh, dataset["region"].values, dataset.jmgt.case, shot)
+    frame(ax, pixels, mesh, mesh.by_cell(dataset["region"]), dataset.jmgt.case, shot)
     if "time" in field.coords:
         ax.set_title(f"t = {pretty(float(field['time']), 's')}")
     return ax

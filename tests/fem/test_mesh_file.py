@@ -107,6 +107,11 @@ def test_scripts_and_broken_files_are_not_run(clean, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+def test_a_mesh_files_layer_is_no_part_of_its_result(clean):
+    run = jl.solve(duct(clean, regions=[], absorbing_layer="5 mm"))
+    assert run.jmgt.sample([[0.0068, 0.0005], [0.0072, 0.0005]], "u_max").isnull().values.tolist() == [False, True]
+
+
 def test_an_absorbing_layer_lies_inside_a_mesh_file(clean):
     probe = jl.solve(
         duct(clean, regions=[], absorbing_layer="5 mm", probes=[[0.0115, 0.0005], [0.005, 0.0005]], t_end="12 us")

@@ -37,7 +37,7 @@ def _what_sets_the_step(problem: Problem, plan: Plan) -> str:
     assert whole is not None
     heights = 1 / np.linalg.norm(barycentric_gradients(whole.vertices), axis=2).max(axis=1)
     speeds = np.array([material.c for material in problem.materials])[region]
-    crossing = heights / (speeds * (numerics.q + 1) ** 2)
+    crossing = heights / (speeds * (numerics.degree + 1) ** 2)
     viscous = np.array(problem.viscous_times)[region]
     cell = int(np.argmin(crossing**2 / (viscous + np.hypot(viscous, crossing))))
     table = f"regions.{region[cell] - 1}" if region[cell] else "medium"

@@ -4,6 +4,7 @@ A wave's phase error builds up along its path, so each limit is on the error at 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from jmgtlab.case.units import pretty
 # Radians of phase error.
 WARN_ABOVE = 0.15
 AIM_FOR = 0.004
+# Of the longest edge. With it, the limit lets through about 5 % of error on the ultrasound case, for q = 2 to 5.
+EFFECTIVE_SIZE = 0.67
 
 
 def path_phase(frequency: float, speed: float, t_end: float, extent: np.ndarray) -> float:
@@ -20,11 +23,19 @@ def path_phase(frequency: float, speed: float, t_end: float, extent: np.ndarray)
     return 2 * math.pi * frequency * min(t_end, float(np.max(extent)) / speed)
 
 
-def points_per_wavelength_needed(q: int, phase: float) -> float:
-    """Counted as q λ/h_max. The error for each radian follows Ainsworth's dispersion estimate."""
+def phase_error(q: int, wavenumber_times_h: Any, phase: Any) -> Any:
+    """In radians, for a wave that has turned through `phase`, after Ainsworth's dispersion estimate."""
     constant = 0.5 * (math.factorial(q) / math.factorial(2 * q)) ** 2 / (2 * q + 1)
-    # Calibrated on the ultrasound case, where the limit lets through about 5 % of error for q = 2 to 5.
-    kh = (WARN_ABOVE / (constant * max(phase, 2 * math.pi))) ** (1 / (2 * q)) / 0.67
+    return constant * np.maximum(phase, 2 * math.pi) * wavenumber_times_h ** (2 * q)
+
+
+def step_phase_error(scheme: str, omega_dt: Any, phase: Any) -> Any:
+    return np.maximum(phase, 2 * math.pi) * (omega_dt**2 / 12 if scheme == "newmark" else omega_dt**4 / 720)
+
+
+def points_per_wavelength_needed(q: int, phase: float, error: float = WARN_ABOVE) -> float:
+    """Counted as q λ/h_max."""
+    kh = float(error / phase_error(q, EFFECTIVE_SIZE, phase)) ** (1 / (2 * q))
     return max(2 * math.pi * q / kh, 5.0)
 
 

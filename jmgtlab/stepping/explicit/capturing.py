@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jmgtlab.case import derived
 from jmgtlab.element import diameters, volumes
 from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels.shocks import Damper, Shocks
@@ -17,7 +18,7 @@ _ROUGH, _STEEP = (0.026, 0.061), (2.0, 4.0)
 # With more points per wavelength than this, a front is spread over more of them, so that its overshoot tends to zero.
 _KEEN_ABOVE = 60
 # The top degree is damped at so many c/h where the mesh coarsens, and where the wave is steep.
-_COARSE_DAMPING, _STEEP_DAMPING = 10.0, 1.5
+_COARSE_DAMPING, _STEEP_DAMPING = 10.0, 4.0
 # The degree below it is damped at this share of that.
 _SECOND_DEGREE = 0.15
 # The first sets in between these multiples of the size of the finest cells that the wave has lately crossed.
@@ -65,7 +66,7 @@ def damping_rates(problem: Problem, frequency: float) -> np.ndarray:
 
     Harmonics that a cell cannot carry would otherwise be sent back, or ring where they arise.
     """
-    domain, space, q = problem.domain, problem.space, problem.case.numerics.q
+    domain, space, q = problem.domain, problem.space, problem.case.numerics.degree
     own = slice(domain.owned)
     coarser = problem.ranks.agreed(lambda: _coarsening(problem))[domain.cell_ids[own]]
     crossing = domain.diameter[own] / space.c[own]
@@ -84,7 +85,7 @@ def _coarsening(problem: Problem) -> np.ndarray:
     """For each cell of the whole mesh, its size over that of the finest on the way from the middle of the sources."""
     mesh, case = problem.domain.whole, problem.case
     assert mesh is not None
-    if case.geometry.shape != "file" and not any(region.h for region in case.regions):
+    if case.geometry.shape != "file" and not derived.finer_parts(case):
         return np.ones(len(mesh.cells))
     sides = mesh.dimension + 1
     neighbour = face_neighbours(mesh.cells) // sides

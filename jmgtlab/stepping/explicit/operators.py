@@ -24,8 +24,9 @@ class Operators:
 
     def __init__(self, problem: Problem, penalty: float | str, dtype: type, driven: np.ndarray) -> None:
         self.space = space = problem.space
-        self.batches = batches = Batches(space, silence.waking_order(problem, driven), dtype)
-        self.driven = driven
+        distance = silence.distances(problem, driven)
+        self.batches = batches = Batches(space, silence.waking_order(problem, distance), dtype)
+        self.arrivals = silence.arrivals(batches, distance)
         self.units = tables.Units(space)
         self.mass = tables.mass_tables(batches, self.units)
         self._penalties = space.penalties(penalty, problem.case.numerics.face_size)

@@ -10,6 +10,7 @@ is `kernels.step`.
 """
 
 import math
+from bisect import bisect
 from contextlib import AbstractContextManager
 
 import numpy as np
@@ -28,7 +29,7 @@ from jmgtlab.stepping.explicit.work import lay_out, viscous_form
 from jmgtlab.stepping.stepper import Stepper
 
 # Measuring the energy costs a third of a step, so a large run does it only this often.
-_ENERGIES_PER_PERIOD = 16
+_ENERGIES_PER_PERIOD = 12
 _LARGE = 20_000
 
 
@@ -70,6 +71,7 @@ class Explicit(Stepper):
     def _look_ahead(self) -> None:
         work, measuring = self._work, self.step % self._energy_every == 0 or self.step == self._steps
         work.clock[state.STEP], work.clock[state.MEASURING] = self.step, measuring
+        work.clock[state.AWAKE] = max(work.clock[state.AWAKE], bisect(self._operators.arrivals, self.time))
         self._drive.set_step(self.step)
         if self.problem.ranks.size == 1:
             self._sweep(work, self._control, 0, PREDICT, CORRECT)

@@ -6,10 +6,10 @@ from jmgtlab.fem.problem import Problem
 from jmgtlab.locate import distance_from
 from jmgtlab.stepping.explicit.batches import Batches
 
-# A batch sleeps until one near it passes this share of the loudest value so far.
-SILENCE: dict[type, float] = {np.float32: 1e-6, np.float64: 1e-11}
+# A batch sleeps until sound can have reached it, or one near it passes this share of the loudest value so far.
+SILENCE: dict[type, float] = {np.float32: 1e-4, np.float64: 1e-11}
 # The thickness, in cells, of a shell around the drive. Thinner ones would scatter a cell's neighbours in memory.
-_SHELL = 3
+_SHELL = 2
 
 
 def driven_cells(problem: Problem, silence: float) -> np.ndarray:
@@ -21,22 +21,32 @@ def driven_cells(problem: Problem, silence: float) -> np.ndarray:
         driven[domain.owned_faces(faces)[0]] = True
     for data in problem.initial_data:
         level = np.abs(data).max(axis=1)
-        driven |= level > silence * level.max(initial=0)
+        driven |= level > min(silence, 1e-7) * level.max(initial=0)
     return driven
 
 
-def waking_order(problem: Problem, driven: np.ndarray) -> np.ndarray:
-    domain = problem.domain
-    if driven.all() or not driven.any():
-        return np.arange(domain.owned)
+def distances(problem: Problem, driven: np.ndarray) -> np.ndarray:
+    """Of each owned cell from the driven ones."""
+    centres = problem.domain.vertices[: len(driven)].mean(axis=1)
+    return distance_from(centres[driven], centres) if driven.any() and not driven.all() else np.zeros(len(driven))
+
+
+def waking_order(problem: Problem, distance: np.ndarray) -> np.ndarray:
+    domain, by_distance = problem.domain, np.argsort(distance, kind="stable")
     centres = domain.vertices[: domain.owned].mean(axis=1)
-    by_distance = np.argsort(distance_from(centres[driven], centres), kind="stable")
-    if domain.dimension == 1:
+    if domain.dimension == 1 or not distance.any():
         return by_distance
     from scipy.spatial import cKDTree
 
     shell = np.argsort(by_distance) // int(_SHELL * domain.owned ** (1 - 1 / domain.dimension))
     return np.lexsort((np.argsort(cKDTree(centres).indices), shell))
+
+
+def arrivals(batches: Batches, distance: np.ndarray) -> list[float]:
+    """The earliest time at which sound can reach each batch or a later one."""
+    space, earliest = batches.space, np.full(batches.owned, np.inf)
+    np.minimum.at(earliest, batches.batch[: len(distance)], distance - 2 * space.domain.diameter[: len(distance)])
+    return (np.minimum.accumulate(earliest[::-1])[::-1] / (space.c / np.sqrt(space.frozen)).max(initial=1)).tolist()
 
 
 def ready(batches: Batches) -> np.ndarray:

@@ -38,7 +38,7 @@ def undamped_limit(problem: Problem, penalty: float | str) -> float:
 
     def search() -> float:
         operators = operators_of(problem, penalty)
-        unit = operators.units.time / problem.case.numerics.q**2
+        unit = operators.units.time / problem.case.numerics.degree**2
         # Lanczos approaches from below.
         return unit * float(np.sqrt(12 / (1.02 * _largest_eigenvalue(operators, lambda x: operators.A(unit, x)))))
 

@@ -86,8 +86,6 @@ def lay_out(
     if viscous is not None:
         operators.write_traces(viscous, rate)
 
-    clock = np.zeros(3, dtype=np.int64)
-    clock[state.AWAKE] = operators.reach[batches.batch[: len(start.u)][operators.driven]].max(initial=0)
     scratch_rows = (state.FREE + relaxations.s.shape[1]) * batches.nodes + operators.spare_rows
     return Work(
         constants=Constants(
@@ -110,7 +108,7 @@ def lay_out(
         damper=capturing.damper_tables(operators, dt * damping),
         fields=_fields(problem, batches, start),
         scales=batches.spread(-((dt / unit) ** 2), (dt / unit) ** 2 / 12, dt / unit),
-        clock=clock,
+        clock=np.zeros(3, dtype=np.int64),
         reach=operators.reach,
         ready=ready(batches),
         summary=np.zeros((batches.count, 4)),

@@ -1,0 +1,138 @@
+"""What drives a case's wave, sampled without a mesh: its signals, their spectra, and how long they last."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jmgtlab.case.formula import as_formula
+from jmgtlab.case.geometry import BuiltShape
+from jmgtlab.case.source import Source
+from jmgtlab.case.tables import Tables
+
+SAMPLES = 2**15
+# A pulse's band is where its spectrum passes this share of its peak, within WIDEST of its mean frequency.
+_FLOOR = 0.01
+WIDEST = 25
+
+
+class Spectrum(NamedTuple):
+    low: float
+    mean: float
+    high: float
+
+
+def horizon(case: Tables, speed: float) -> float:
+    """How long to watch the drive: the run, or if its end is open, what the domain and the sources suggest."""
+    if case.numerics.t_end is not None:
+        return case.numerics.t_end
+    spans = [
+        source.delay + (2 * (source.duration or 0) or 50 / (source.frequency or np.inf)) for source in case.sources
+    ]
+    if isinstance(case.geometry, BuiltShape):
+        spans.append(4 * float(np.ptp(case.geometry.bounds, axis=0).max()) / speed)
+    return max([*spans, *(case.record.times or ())], default=0.0) or 1e-4
+
+
+def sample_times(span: float, count: int = SAMPLES) -> np.ndarray:
+    return (np.arange(count) + 0.5) * span / count
+
+
+def source_signals(case: Tables, source: Source, times: np.ndarray) -> np.ndarray:
+    """(place, time), up to a factor unless the source is a formula in t."""
+    signals = source.modulation()(times)[None]
+    if isinstance(source.strength, str) and not source.is_tone:
+        signals = signals * _finite(source.strength, _points(case, 3)[:, None], times - source.delay)
+    return signals
+
+
+def forcing_signals(case: Tables, times: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """The key and the signals (place, time) of each forcing term that changes in time."""
+    for key, value in case.forcing:
+        if isinstance(value, str) and "t" in as_formula(value).names:
+            yield (
+                key,
+                _finite(
+                    value, _points(case, {1: 101, 2: 15}.get(getattr(case.geometry, "dimension", 3), 7))[:, None], times
+                ),
+            )
+
+
+@lru_cache(maxsize=8)
+def spectra(case: Tables, speed: float) -> list[Spectrum]:
+    """Of each source, forcing term and initial field. `speed` turns a field's lengths into times."""
+    span = horizon(case, speed)
+    found = [_of_source(case, source, span) for source in case.sources]
+    found += [
+        _spectrum(signals, 8 * span / SAMPLES) for _, signals in forcing_signals(case, sample_times(span, SAMPLES // 8))
+    ]
+    shape = case.geometry
+    for _, value in case.initial:
+        if isinstance(value, str) and isinstance(shape, BuiltShape):
+            found += [_along(value, shape, axis, (b - a) / speed) for axis, (a, b) in enumerate(shape.bounds.T)]
+    return [spectrum for spectrum in found if spectrum is not None]
+
+
+class Pulse(NamedTuple):
+    end: float
+    # 1.25 times the time in which the signal's squared integral goes from 10 % to 90 %.
+    duration: float
+
+
+@lru_cache(maxsize=8)
+def pulse(case: Tables, speed: float) -> Pulse | None:
+    """If the sources fall silent within the run."""
+    if not case.sources or any(source.is_tone and source.cycles is None for source in case.sources):
+        return None
+    span = horizon(case, speed)
+    if all(source.duration for source in case.sources):
+        span = min(span, 1.2 * max(source.delay + (source.duration or 0) for source in case.sources))
+    times = sample_times(span)
+    squares = sum((source_signals(case, source, times) ** 2).sum(axis=0) for source in case.sources)
+    loud = np.flatnonzero(squares > 1e-4 * np.max(squares))
+    if not len(loud) or loud[-1] > 0.98 * SAMPLES:
+        return None
+    first, last = np.interp([0.1, 0.9], np.cumsum(squares) / np.sum(squares), times)
+    return Pulse(float(times[loud[-1]]), float(1.25 * (last - first)))
+
+
+def _of_source(case: Tables, source: Source, span: float) -> Spectrum | None:
+    if source.is_tone and source.cycles is None:
+        assert source.frequency is not None
+        return Spectrum(*[source.frequency] * 3)
+    span = 8 * source.duration if source.duration else span
+    return _spectrum(source_signals(case, source, sample_times(span) + source.delay), span / SAMPLES)
+
+
+def _spectrum(signals: np.ndarray, interval: float) -> Spectrum | None:
+    """Of signals (..., sample)."""
+    power = (np.abs(np.fft.rfft(signals)) ** 2).reshape(-1, signals.shape[-1] // 2 + 1).sum(axis=0)[1:]
+    if not power.sum() > 1e-20 * np.sum(signals**2):
+        return None
+    frequencies = np.arange(1, len(power) + 1) / (signals.shape[-1] * interval)
+    loud = power >= _FLOOR**2 * power.max()
+    mean = float(np.average(frequencies[loud], weights=power[loud]))
+    return Spectrum(max(frequencies[loud][0], mean / WIDEST), mean, min(frequencies[loud][-1], mean * WIDEST))
+
+
+def _points(case: Tables, count: int) -> np.ndarray:
+    """A grid (point, axis) inside the shape, or the origin for a mesh file."""
+    if not isinstance(case.geometry, BuiltShape):
+        return np.zeros((1, 3))
+    lines = np.linspace(case.geometry.bounds[0], case.geometry.bounds[1], 2 * count + 1)[1::2].T
+    return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(lines))
+
+
+def _along(formula: str, shape: BuiltShape, axis: int, crossing: float) -> Spectrum | None:
+    """On lines along one axis, mirrored so that their ends meet. Some lie on the sides, such as an axis of symmetry."""
+    samples = SAMPLES // 4 ** (shape.dimension - 1)
+    across = {1: 1, 2: 129, 3: 17}[shape.dimension]
+    lines = [np.linspace(a, b, samples if x == axis else across) for x, (a, b) in enumerate(shape.bounds.T)]
+    values = np.moveaxis(_finite(formula, np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1), 0.0), axis, -1)
+    return _spectrum(np.concatenate([values, values[..., ::-1]], axis=-1), crossing / samples)
+
+
+def _finite(formula: str, points: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+    """These points are not the solver's, so a singular one among them is no fault of the case."""
+    return np.nan_to_num(as_formula(formula).unchecked(points, np.zeros_like(points))(times), posinf=0, neginf=0)

@@ -1,0 +1,65 @@
+"""A case as a few readable lines."""
+
+from html import escape
+from typing import Any
+
+from jmgtlab.case.table import Table
+from jmgtlab.case.tables import Tables
+from jmgtlab.case.units import KEY_UNITS, pretty
+
+_UNITS = KEY_UNITS | dict.fromkeys(("x", "y", "z", "lower", "upper", "center", "probes"), "m")
+_UNITS |= {"times": "s", "attenuation_band": "Hz"}
+_MOST_ITEMS = 6
+
+
+def _value(key: str, value: Any) -> str:
+    if key == "waveform":
+        return f"{len(value.time):,} samples over {pretty(value.time[-1] - value.time[0], 's')}"
+    if isinstance(value, Table):
+        return f"({_entries(value)})"
+    if isinstance(value, tuple):
+        more = [f"… {len(value):,} in all"] * (len(value) > _MOST_ITEMS)
+        return f"[{', '.join([_value(key, item) for item in value[:_MOST_ITEMS]] + more)}]"
+    if not isinstance(value, float):
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    if key == "accuracy":
+        return f"{100 * value:g} %"
+    unit = _UNITS.get(key, "")
+    return (
+        pretty(value, unit, 5)
+        if unit in ("m", "s", "Hz", "Pa", "W") and value
+        else f"{value:.5g} {unit * bool(value)}".strip()
+    )
+
+
+def _entries(table: Table) -> str:
+    fields = type(table).model_fields
+    keys = sorted(
+        (key for key in fields if getattr(table, key) != fields[key].default),
+        key=lambda key: key not in ("shape", "x", "y", "z"),
+    )
+    return ", ".join(f"{key} = {_value(key, getattr(table, key))}" for key in keys)
+
+
+def _rows(case: Tables) -> list[tuple[str, str]]:
+    """Each table by its name in `replace`, less the keys that are at their defaults."""
+    rows = []
+    for name, value in case:
+        if isinstance(value, tuple):
+            single = name == "sources" and len(value) == 1
+            rows += [("source" if single else f"{name}.{i}", _entries(table)) for i, table in enumerate(value)]
+        elif isinstance(value, Table):
+            rows.append((name, _entries(value)))
+    return [row for row in rows if row[1]]
+
+
+def as_text(case: Tables) -> str:
+    rows = _rows(case)
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(["Case", *(f"  {name:{width}}  {entries}" for name, entries in rows)])
+
+
+def as_html(case: Tables) -> str:
+    cell = 'style="text-align: left; vertical-align: top"'
+    rows = "".join(f"<tr><th {cell}>{name}</th><td {cell}>{escape(entries)}</td></tr>" for name, entries in _rows(case))
+    return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'

@@ -1,0 +1,68 @@
+"""The amplitudes of the source frequency's multiples."""
+
+import numpy as np
+
+from jmgtlab.case import derived
+from jmgtlab.fem.problem import Problem
+from jmgtlab.recording.recorder import Recorded, Recorder
+from jmgtlab.recording.windows import fourier_fit, window_weights
+from jmgtlab.results.layout import FIELD
+from jmgtlab.stepping.stepper import Stepper
+
+# So many steps are taken in at once, as one matrix product.
+_BLOCK = 16
+
+
+class Harmonics(Recorder):
+    """Fits a Fourier series over windows of whole periods, each overlapping the next by half.
+
+    A tone has two, at the end: the last is its result, and the other tells whether it is steady. A pulse has them all
+    through the run, and each node keeps its loudest.
+    """
+
+    def __init__(self, problem: Problem, stepper: Stepper, steps: int) -> None:
+        self._gather, self._index, self._steps = problem.domain.gather, stepper.index, steps
+        record, frequency = problem.case.record, derived.shared_frequency(problem.case)
+        assert frequency is not None
+        per_period, self._passing = 1 / (frequency * stepper.dt), derived.pulse_of(problem.case) is not None
+        first, weights = window_weights(steps, record.harmonic_periods * per_period)
+        self._fit = fourier_fit(weights, per_period, record.harmonics).astype(stepper.raw_u.dtype)
+        stride = -(-len(weights) // 2) if self._passing else round(per_period / 2)
+        self._starts = np.arange(first, -1, -stride)[: None if self._passing else 2][::-1]
+        self._periods_apart = stride / per_period
+        size, dtype = stepper.raw_u.size, stepper.raw_u.dtype
+        self._sums = np.zeros((2, len(self._fit), size), dtype)
+        self._waiting = np.zeros((_BLOCK, *stepper.raw_u.shape), dtype)
+        self._loudest = np.zeros((record.harmonics, size * self._passing), dtype)
+
+    def record(self, stepper: Stepper) -> None:
+        if (taken := stepper.step - self._starts[0]) >= 0:
+            self._waiting[taken % _BLOCK] = stepper.raw_u
+            if (count := taken % _BLOCK + 1) == _BLOCK or stepper.step == self._steps:
+                self._take_in(stepper.step + 1 - count, self._waiting[:count].reshape(count, -1))
+
+    def _take_in(self, first: int, block: np.ndarray) -> None:
+        length, end = self._fit.shape[1], first + len(block)
+        for window in np.flatnonzero((self._starts < end) & (self._starts + length > first)):
+            start, sums = self._starts[window], self._sums[window % 2]
+            low, high = max(start, first), min(start + length, end)
+            sums += self._fit[:, low - start : high - start] @ block[low - first : high - first]
+            if self._passing and high == start + length:
+                squares = np.add(*np.split(sums * sums, 2))
+                np.copyto(self._loudest, squares, where=squares.sum(axis=0) > self._loudest.sum(axis=0))
+                sums[:] = 0
+
+    def _field(self, amplitudes: np.ndarray) -> tuple[tuple[str, ...], np.ndarray | None]:
+        whole = self._gather(amplitudes.T[self._index].astype(float))
+        return ("harmonic", *FIELD), None if whole is None else np.moveaxis(whole, 2, 0)
+
+    def result(self, steps_recorded: int) -> Recorded:
+        if steps_recorded <= self._steps:
+            return {}
+        if self._passing:
+            return {"harmonics": self._field(np.sqrt(self._loudest))}
+        last, earlier = (np.hypot(*np.split(self._sums[(len(self._starts) - back) % 2], 2)) for back in (1, 2))
+        return {"harmonics": self._field(last), "harmonic_drift": self._field((last - earlier) / self._periods_apart)}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"sums": self._sums, "waiting": self._waiting, "loudest": self._loudest}

@@ -1,0 +1,102 @@
+"""From a linear pilot's amplitudes to the cells that a nonlinear wave will need."""
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case import derived
+from jmgtlab.case.formula import as_formula
+from jmgtlab.case.model import Case
+from jmgtlab.element import diameters
+from jmgtlab.results.measures import peak_fields
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.solver.accuracy.first_guess import crossing_time, first_guess, frequencies, zones_for
+
+# Diffraction keeps a beam's harmonics below those of a plane wave with its amplitudes.
+_BEAM_SHARE = 0.8
+# Around a focus, σ falls as this power of the amplitude.
+_ACROSS = 0.35
+# Radians to a cell, over q, on a line and in 2D or 3D: for a harmonic to be carried at all, and to be right.
+_CARRIED, _RIGHT = (1.3, 1.6), (0.7, 0.95)
+# Past this σ there is a shock, which a low degree captures best.
+_SHOCKED, _SHOCK_DEGREE = 1.05, 4
+
+
+def _steepening_rates(case: Case, pilot: xr.Dataset, mesh: StoredMesh, amplitude: np.ndarray) -> np.ndarray:
+    """In each cell, 1 over the distance in which a plane wave of its amplitude would shock."""
+    centres, regions, speeds = (
+        mesh.vertices.mean(axis=1),
+        mesh.by_cell(pilot["region"]),
+        mesh.by_cell(pilot["sound_speed"]),
+    )
+    k = np.array([as_formula(material.k).unchecked(centres)(0.0) for material in derived.materials(case)])
+    rates = np.abs(case.medium.k_scale * np.nan_to_num(k[regions, np.arange(len(regions))])) * amplitude
+    return rates * np.pi * frequencies(case)[0] / speeds
+
+
+def _steepening(case: Case, mesh: StoredMesh, rates: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+    """σ in each cell: those rates, summed along the wave's way."""
+    centres, speeds = mesh.vertices.mean(axis=1), derived.materials(case)[0].c
+    if not case.sources:
+        return rates * speeds * min(case.numerics.t_end or np.inf, crossing_time(case)) / (1 + (mesh.dimension > 1))
+    # A beam runs along x, and the strongest ray of each slab stands for all of it.
+    edges = np.linspace(mesh.bounds[0, 0], mesh.bounds[1, 0], 201)
+    within = (mesh.vertices[..., 0].min(axis=1) <= edges[1:, None]) & (
+        mesh.vertices[..., 0].max(axis=1) >= edges[:-1, None]
+    )
+    strongest = (within * rates).max(axis=1)
+    gathered = np.cumsum(strongest) * (edges[1] - edges[0])
+    if any(name.lower() not in ("source", "xmin") for name in derived.source_boundaries(case)):
+        gathered[:] = gathered[-1]
+    slab = np.clip(np.searchsorted(edges, centres[:, 0]) - 1, 0, 199)
+    if mesh.dimension > 1 and amplitude.max() > 3 * np.median(amplitude):
+        # A focus makes its harmonics on the way in, and they spread wider than they are made.
+        by_the_focus = gathered[strongest.argmax()]
+        so_far = np.sqrt(by_the_focus * np.minimum(gathered[slab], by_the_focus))
+        return _BEAM_SHARE * so_far * (rates / max(strongest.max(), 1e-300)) ** _ACROSS
+    return gathered[slab] * rates / np.maximum(strongest[slab], 1e-300)
+
+
+def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
+    """The first guess, with finer zones where harmonics matter to the peaks, or are recorded."""
+    accuracy, mesh, (high, low) = asked.numerics.accuracy, StoredMesh(pilot), peak_fields(pilot)
+    assert accuracy is not None
+    amplitude = np.maximum(mesh.trimmed(pilot[high]).values, -mesh.trimmed(pilot[low]).values).max(axis=1)
+    rates = _steepening_rates(asked, pilot, mesh, amplitude)
+    sigma = _steepening(asked, mesh, rates, amplitude)
+    guess = first_guess(asked, _SHOCK_DEGREE if sigma.max() > _SHOCKED else None)
+    q, h = guess.numerics.degree, guess.numerics.h
+    if h is None or not sigma.any():
+        return guess
+
+    # As in Fubini's series, the second harmonic is about σ/2 of the first, and each later one 0.9 σ of the last.
+    ratio, second = np.clip(0.9 * sigma, 1e-6, 0.9), np.maximum(amplitude * np.minimum(sigma, 1) / 2, 1e-300)
+    # Against a loss, harmonics fall at least as in Fay's series. The tenth's loss stands for all of them.
+    tenth = [
+        material.wavenumber(10 * frequencies(asked)[0], asked.medium.tau).imag for material in derived.materials(asked)
+    ]
+    loss = np.array(tenth)[mesh.by_cell(pilot["region"]).astype(int)] / 100
+    ratio = np.clip(np.exp(-2 * loss / np.maximum(rates, 1e-300)), 1e-6, ratio)
+    for_peaks = 2 + np.log(1.5 * accuracy * amplitude.max() * (1 - ratio) / second) / np.log(ratio)
+    # The last harmonic that adds to a peak need only be carried, and a recorded one must be right.
+    carried, right = (q * limits[mesh.dimension > 1] for limits in (_CARRIED, _RIGHT))
+    phase = np.clip(for_peaks, 1, min(0.8 / accuracy, 40)) / carried
+    for number in range(2, asked.record.harmonics + 1):
+        strength = second * ratio ** (number - 2)
+        matters = (strength / strength.max()) ** (1 / q) * max(0.03 / accuracy, 1) ** (1 / (2 * q))
+        phase = np.maximum(phase, number * matters / right)
+    sizes = mesh.by_cell(pilot["sound_speed"]) / (2 * np.pi * frequencies(asked)[0] * phase)
+    if sizes.min() > h / 1.2:
+        return guess
+    if mesh.dimension == 1:
+        # Harmonics run on to the end of a line, and a line is cheap.
+        return guess.replace(h=float(f"{sizes.min():.3g}"), refine=asked.numerics.refine)
+    zones = zones_for(mesh.vertices.mean(axis=1), diameters(mesh.vertices) / 4, sizes, h)
+    # Harmonics run on past the focus, and coarser cells there would send them back.
+    zones = [zone | {"x": [zone["x"][0], max(zone["x"][1], float(mesh.bounds[1, 0]))]} for zone in zones]
+    return guess.replace(refine=[*(guess.numerics.refine or ()), *_inside(zones, mesh)])
+
+
+def _inside(zones: list[dict], mesh: StoredMesh) -> list[dict]:
+    """A pilot's cell may reach into its absorbing layer."""
+    bounds = dict(zip("xyz", mesh.bounds.T, strict=False))
+    return [zone for zone in zones if all(zone[x][0] < high and zone[x][1] > low for x, (low, high) in bounds.items())]

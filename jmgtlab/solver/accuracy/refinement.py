@@ -1,0 +1,105 @@
+"""The same case at another resolution, and what the difference between the two says of their errors."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import MAX_DEGREE, STEP_KEYS
+from jmgtlab.errors import CaseError
+from jmgtlab.fem.parallel import WORLD
+from jmgtlab.solver.accuracy.quantities import differences
+from jmgtlab.solver.expected_wave import expected_wave
+from jmgtlab.solver.plan import make_plan
+from jmgtlab.solver.run_to_end import prepared
+
+# A captured shock's peak converges so slowly that the coarser run's error is about this many times the difference.
+_SHOCKED_PEAK_FACTOR = 3.3
+
+
+def refinement_ratio(run: xr.Dataset) -> float:
+    """A line can afford half its size. Elsewhere this costs 2.5 times as much in 2D, and 3.3 times in 3D."""
+    return 1.35 if "y" in run.coords else 2.0
+
+
+def rescaled(case: Case, ratio: float) -> Case:
+    """With every size divided by `ratio`, and the step left to the solver. A mesh file gets another degree instead."""
+    numerics = case.numerics
+    changes: dict[str, Any] = dict.fromkeys(STEP_KEYS)
+    if case.geometry.shape == "file":
+        changes["q"] = numerics.degree + (1 if ratio > 1 else -1)
+        if not 1 <= changes["q"] <= MAX_DEGREE:
+            raise CaseError(
+                f"A mesh file is checked against a higher q, and {MAX_DEGREE} is the highest. Refine the file."
+            )
+    elif numerics.n is not None:
+        # A grid must still follow the edges of regions and sources.
+        edged = case.regions or any(source.ranges for source in case.sources)
+        changes["n"] = numerics.n * math.ceil(ratio) if edged else math.ceil(numerics.n * ratio)
+    elif numerics.h is not None:
+        changes["h"] = numerics.h / ratio
+        changes |= {f"regions.{i}.h": region.h / ratio for i, region in enumerate(case.regions) if region.h}
+        changes["refine"] = [zone.model_dump() | {"h": zone.h / ratio} for zone in numerics.refine or ()] or None
+    return case.replace(**changes)
+
+
+def finer(case: Case, run: xr.Dataset) -> Case:
+    """In space and in time, with the run's own scheme."""
+    ratio, scheme = refinement_ratio(run), run.attrs["scheme"]
+    refined = rescaled(case, ratio).replace(scheme=scheme)
+    if scheme == "newmark" and case.numerics.scheme == "auto":
+        refined = refined.replace(nonlinearity=case.numerics.nonlinearity or "implicit")
+    wanted = math.ceil(ratio * run.attrs["steps"])
+    with WORLD.all_or_none(), prepared(refined) as problem:
+        wave = expected_wave(problem)
+        if not any(getattr(case.numerics, key) for key in STEP_KEYS) and make_plan(problem, wave).steps > 0.85 * wanted:
+            return refined
+        # A stated step cannot be shortened on the way, so it allows for more than the run met.
+        softening = max(1.2 * float(run["max_ku"].max()), 0.05)
+        stable = make_plan(problem, wave, softening).steps if scheme == "explicit" else 0
+    return refined.replace(steps=max(wanted, stable))
+
+
+def _order(run: xr.Dataset, case: Case, shocked: bool) -> float:
+    """A cautious order of convergence: the step's error is second order, and is seldom the largest."""
+    if shocked:
+        return 2.0
+    if run.attrs["scheme"] == "newmark":
+        lagged = case.numerics.nonlinearity == "lagged" or (case.numerics.scheme, case.numerics.nonlinearity) == (
+            "newmark",
+            None,
+        )
+        return 1.5 if lagged and run["max_ku"].any() else 2.0
+    return min(case.numerics.degree + 1.0, 4.0)
+
+
+def estimated_errors(run: xr.Dataset, other: xr.Dataset, case: Case, ratio: float) -> xr.DataArray:
+    """The run's relative errors by quantity, given `other`, whose cells are `ratio` times smaller."""
+    # A front that only the coarser run has to capture is no shock.
+    found, shocked = differences(run, other, case), "shocks" in (other if ratio > 1 else run).attrs
+    factor = 1 / abs(1 - ratio ** -_order(run, case, shocked))
+    quantity, value, theirs, relative, counts = map(np.array, zip(*found, strict=True))
+    if shocked:
+        factor = np.where(np.char.startswith(quantity, "harmonic"), factor, _SHOCKED_PEAK_FACTOR - (ratio < 1))
+    errors = xr.DataArray(
+        factor * relative,
+        {
+            "quantity": quantity,
+            "value": ("quantity", value, {"units": "Pa"}),
+            "check": ("quantity", theirs, {"units": "Pa"}),
+        },
+        "quantity",
+        "estimated_error",
+        {"units": "1", "long_name": "estimated relative error"},
+    ).assign_coords(counted=("quantity", counts))
+    return errors.assign_attrs(estimated_error=float(errors.values[counts].max()))
+
+
+def verdict(errors: xr.DataArray) -> str:
+    worst = errors[errors["counted"].values]
+    size, quantity = float(worst.max()), worst["quantity"].values[worst.values.argmax()]
+    if size > 0.2:
+        return f"Far from converged: {quantity} is off by about {min(size, 9.99):.0%}."
+    return f"The estimated error is {100 * size:.2g} %, in {quantity}."

@@ -1,0 +1,96 @@
+"""Whether the mesh and the step can follow all that drives the wave, and not just its main frequency."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jmgtlab.case import drive
+from jmgtlab.case.formula import as_formula
+from jmgtlab.fem.integration import CellRule
+from jmgtlab.fem.problem import Problem
+from jmgtlab.solver.guards import resolution
+from jmgtlab.solver.plan import Plan
+
+# The share of a signal or a field that may be lost: at its worst moment or place, and in the mean square.
+_WORST, _MEAN = 0.2, 0.06
+_SHARP = "has a jump, a sharp edge or detail finer than"
+
+
+def drive_warning(problem: Problem, plan: Plan) -> str | None:
+    if problem.is_manufactured:
+        return None
+    for key, shares in _shapes(problem):
+        if _too_much(shares):
+            return (
+                f"{key} {_SHARP} the mesh can hold: its interpolant is off by up to {min(shares[0], 1):.0%}, and "
+                "ripples will follow. Smooth it over a few cells, or use a finer mesh."
+            )
+    crossing = problem.ranks.max((problem.domain.diameter / problem.space.c).max(initial=0))
+    for key, signals, integrals in _signals(problem):
+        if _too_much(shares := _lost_in_time(problem, plan, crossing, signals, integrals)):
+            return (
+                f"{key} {_SHARP} the mesh and the step can follow: the wave will be off by about "
+                f"{min(max(shares), 1):.0%} there. Let it rise smoothly (ramp_cycles), or use a finer mesh."
+            )
+    return None
+
+
+def _too_much(shares: tuple[float, float]) -> bool:
+    return shares[0] > _WORST or shares[1] > _MEAN
+
+
+def _signals(problem: Problem) -> Iterator[tuple[str, np.ndarray, int]]:
+    """The key, the signals over the run, and how often they are integrated on their way to a pressure."""
+    case = problem.case
+    for index, source in enumerate(case.sources):
+        # A tone that starts at a zero is judged by its frequency alone.
+        if not (source.is_tone and source.cycles is None):
+            signals = drive.source_signals(case, source, drive.sample_times(case.numerics.end))
+            yield f"sources.{index}", signals, int(source.normal_gradient is not None)
+    for key, signals in drive.forcing_signals(case, drive.sample_times(case.numerics.end, drive.SAMPLES // 8)):
+        yield f"forcing.{key}", signals[np.argsort(np.abs(signals).max(axis=1))[-3:]], 1
+
+
+def _lost_in_time(
+    problem: Problem, plan: Plan, crossing: float, signals: np.ndarray, integrals: int
+) -> tuple[float, float]:
+    count, t_end = signals.shape[1], problem.case.numerics.end
+    signals = np.cumsum(signals, axis=1) if integrals else signals
+    # Silence before, and a mirror image after: the run's end is no edge.
+    spectra = np.fft.rfft(np.hstack([signals, signals[:, ::-1], np.zeros_like(signals)]))
+    omega = 2 * np.pi * np.fft.rfftfreq(3 * count, t_end / count)
+    spectra /= np.hypot(1, omega * problem.tau)
+    phase = omega * min(t_end, problem.crossing_time)
+    # A mesh's phase error of 0.15 rad at the far end goes with 5 % of error overall.
+    error = resolution.phase_error(problem.case.numerics.degree, resolution.EFFECTIVE_SIZE * omega * crossing, phase)
+    error = (error + resolution.step_phase_error(plan.scheme, omega * plan.dt, phase)) / 3
+    kept, lost = (
+        np.fft.irfft(spectra * weight, 3 * count)[:, : int(0.9 * count)] for weight in (1, np.minimum(error, 1))
+    )
+    if not kept.any():
+        return 0.0, 0.0
+    return float(np.abs(lost).max() / np.abs(kept).max()), float(np.linalg.norm(lost) / np.linalg.norm(kept))
+
+
+def _shapes(problem: Problem) -> Iterator[tuple[str, tuple[float, float]]]:
+    """How far each field that is given by a formula lies from its interpolant, between the nodes."""
+    case, space, ranks = problem.case, problem.space, problem.ranks
+    formulas = {f"initial.{key}": value for key, value in case.initial if key != "u_tt"} | {"forcing.f": case.forcing.f}
+    rule = None
+    for key, text in formulas.items():
+        if isinstance(text, str) and (formula := as_formula(text)).names & {"x", "y", "z"}:
+            rule = rule or CellRule(problem.domain, space.element, 2 * space.element.degree + 1)
+            between, at_nodes = formula.unchecked(rule.points), formula.unchecked(space.nodes)
+            sums = np.zeros((2, 2))
+            for time in (
+                drive.sample_times(case.numerics.end, 7) if key == "forcing.f" and "t" in formula.names else [0.0]
+            ):
+                exact = np.nan_to_num(between(time), posinf=0, neginf=0)
+                misfit = rule.values(np.nan_to_num(at_nodes(time), posinf=0, neginf=0)) - exact
+                for row, values in zip(sums, (misfit, exact), strict=True):
+                    row[:] = max(row[0], np.abs(values).max(initial=0)), row[1] + np.vdot(values**2, rule.weights)
+            (worst, largest), (squared, whole) = ranks.max(sums[:, 0]), ranks.sum(sums[:, 1])
+            # A forcing is integrated, not interpolated, and the wave smooths it: only a gross misfit matters.
+            lenience = 3.0 if key == "forcing.f" else 1.0
+            if largest > 0:
+                yield key, (worst / largest / lenience, float(np.sqrt(squared / whole)) / lenience)

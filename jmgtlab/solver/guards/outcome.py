@@ -1,0 +1,100 @@
+"""What only a finished run can tell: whether anything arrived, and whether each harmonic is steady and resolved."""
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case import derived
+from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
+from jmgtlab.element import diameters
+from jmgtlab.results.layout import variable
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.solver.guards.resolution import phase_error
+
+# Of the run's highest pressure.
+_SILENT = 1e-4
+_NOISE = {"double": 1e-7, "single": 1e-5}
+# A harmonic's change in a period, as a share of its peak: where it is strongest, and anywhere.
+_DRIFT_AT_PEAK, _DRIFT_ANYWHERE = 0.02, 0.15
+# A harmonic that slips by a radian against the wave that feeds it loses 4 % of its amplitude.
+_SLIP = 1.0
+_FEWEST_POINTS = 3.8
+
+
+def silence_warning(run: xr.Dataset, case: Case) -> str | None:
+    loudest = max(float(run["u_max"].max()), -float(run["u_min"].min()))
+    stated = [abs(s.amplitude * s.pressure) for s in case.sources if isinstance(s.pressure, float)]
+    t_end = pretty(case.numerics.end, "s")
+    if loudest <= 10 * _SILENT * min(stated, default=0.0) / np.hypot(
+        1, 7 * case.medium.tau * max([0, *derived.frequencies(case)])
+    ):
+        return (
+            f"Nothing happens by t_end, {t_end}: the largest pressure is {pretty(loudest, 'Pa')}. Check that the "
+            "case has a source, initial data or a forcing, and check its delay, its frequency and their units."
+        )
+    if "probe_u" in run and len(silent := np.flatnonzero(abs(run["probe_u"]).max("step_time") <= _SILENT * loudest)):
+        return (
+            f"Nothing arrives at probe {', '.join(map(str, silent[:8]))} by t_end, {t_end}. Raise t_end, or check the "
+            "probe's place and the loss on the way there."
+        )
+    return None
+
+
+def noise_marks(run: xr.Dataset, case: Case, is_linear: bool) -> xr.Variable:
+    peaks = run["harmonics"].max(["cell", "node"]).values
+    floor = np.full(len(peaks), _NOISE[case.numerics.precision or "double"] * peaks.max())
+    if "harmonic_drift" in run:
+        # A fundamental that still changes leaks into the others.
+        floor[1:] += np.abs(run["harmonic_drift"].values[0]).max() / (np.pi * np.arange(1, len(peaks)))
+    noise = peaks <= floor
+    noise[1:] |= is_linear and all(source.is_tone for source in case.sources)
+    return variable("harmonic_is_noise", ("harmonic",), noise.astype(np.int8))
+
+
+def harmonic_warnings(run: xr.Dataset, case: Case, path_phase: float) -> dict[str, str]:
+    mesh, q, frequency = StoredMesh(run), case.numerics.degree, derived.shared_frequency(case)
+    assert frequency is not None
+    crossing = diameters(mesh.vertices) / mesh.by_cell(run["sound_speed"])
+    unsteady, unresolved = {}, {}
+    for number in run["harmonic"].values[run["harmonic_is_noise"].values == 0]:
+        amplitude = np.nan_to_num(mesh.at_nodes(run["harmonics"].sel(harmonic=number)))
+        strong = amplitude >= 0.7 * amplitude.max()
+        if "harmonic_drift" in run:
+            drift = np.abs(np.nan_to_num(mesh.at_nodes(run["harmonic_drift"].sel(harmonic=number)))) / amplitude.max()
+            if drift[strong].mean() > _DRIFT_AT_PEAK or drift.max() > _DRIFT_ANYWHERE * number:
+                unsteady[number] = drift.max()
+        kh = 2 * np.pi * number * frequency * np.median(crossing[strong.any(axis=1)])
+        # A beam feeds its harmonics over its focal zone, and a plane wave all the way.
+        slip = (
+            phase_error(q, kh, number * path_phase)
+            if mesh.dimension == 1
+            else phase_error(q, 0.75 * kh, number * path_phase / 3)
+        )
+        if number > 1 and (slip > _SLIP or 2 * np.pi * q / kh < _FEWEST_POINTS):
+            unresolved[number] = 2 * np.pi * q / kh
+    found = {}
+    if unsteady:
+        found["unsteady"] = (
+            f"{_named(unsteady)} not steady by t_end, {pretty(case.numerics.end, 's')}: the amplitude still changes "
+            f"by up to {min(max(unsteady.values()), 1):.0%} of its peak in a period. Raise t_end."
+        )
+    if unresolved:
+        found["harmonics"] = (
+            f"{_named(unresolved)} under-resolved, with {max(unresolved.values()):.1f} points per wavelength or fewer "
+            "where the amplitude is largest. Use a finer mesh there, raise q, or record fewer harmonics."
+        )
+    return found
+
+
+def drifts(run: xr.Dataset) -> dict[str, xr.Variable]:
+    """The recorded field of drifts as one number for each harmonic, which is what a result keeps."""
+    if "harmonic_drift" not in run:
+        return {}
+    amplitude, drift = run["harmonics"].values, np.abs(run["harmonic_drift"].values)
+    peaks = amplitude.max(axis=(1, 2))
+    means = [change[field >= 0.7 * peak].mean() for field, change, peak in zip(amplitude, drift, peaks, strict=True)]
+    return {"harmonic_drift": variable("harmonic_drift", ("harmonic",), np.divide(means, np.maximum(peaks, 1e-300)))}
+
+
+def _named(harmonics: dict[int, float]) -> str:
+    return f"Harmonics {', '.join(map(str, harmonics))} are" if len(harmonics) > 1 else f"Harmonic {min(harmonics)} is"
