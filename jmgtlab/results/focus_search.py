@@ -32,7 +32,7 @@ def focal_node(mesh: StoredMesh, field: xr.DataArray, values: np.ndarray) -> int
     tops = order[np.flatnonzero(np.diff(slabs[order], append=-1))]
     heights = np.pad(flat[tops], 1, constant_values=-1)
     tops = tops[(heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:])]
-    tops = tops[np.argsort(-flat[tops])[:_CANDIDATES]]
+    tops = tops[np.argsort(-flat[tops])[: min(_CANDIDATES, max((flat[tops] > 0).sum(), 1))]]
 
     points = np.repeat(nodes[tops, None], len(_SPAN), axis=1)
     points[..., 0] += wavelength * _SPAN

@@ -121,6 +121,11 @@ class StoredMesh:
         depth = None if self._stored_depth is None else matrix @ self._stored_depth[self.cells].ravel()
         return matrix, (cells >= 0) & ~self._in_layer(points, depth)
 
+    def covers_any(self, points: np.ndarray) -> bool:
+        """With the absorbing layer."""
+        points = fold_about_axis(points) if self.axisymmetric else points
+        return bool((locate(self.all_nodes[:, : self.dimension + 1], points)[0] >= 0).any())
+
     def sample(self, field: xr.DataArray, sampler: tuple[Any, np.ndarray]) -> xr.DataArray:
         """`field` at a sampler's points, NaN outside. A lazy field stays lazy."""
         matrix, inside = sampler

@@ -124,7 +124,11 @@ def test_intensity_and_mechanical_index_of_a_plane_wave():
     assert steady.jmgt.sample([0.005], steady.jmgt.intensity()).item() == pytest.approx(1e10 / 3e6, rel=1e-3)
     assert steady.jmgt.sample([0.005], steady.jmgt.mechanical_index()).item() == pytest.approx(0.1 / 0.8, rel=5e-3)
     burst = jl.solve(tube(cycles=3, ramp_cycles=0))
-    assert burst.jmgt.sample([0.005], burst.jmgt.intensity()).item() == pytest.approx(1e10 / 3e6, rel=0.01)
+    # The standard's pulse duration, in periods, is 1.25 times the time from 10 % to 90 % of the squared integral.
+    t = np.linspace(0, 3, 3001)
+    duration = 1.25 * np.ptp(np.interp([0.3, 2.7], t - np.sin(4 * np.pi * t) / (4 * np.pi), t))
+    expected = 1e10 / 3e6 * 3 / duration
+    assert burst.jmgt.sample([0.005], burst.jmgt.intensity()).item() == pytest.approx(expected, rel=0.01)
     assert "plane" in burst.jmgt.intensity().attrs["assumptions"]
 
 

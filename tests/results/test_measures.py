@@ -30,13 +30,16 @@ def bowl():
 
 
 def test_steady_extremes_leave_out_the_switch_on():
-    run = jl.solve(tube(pressure="1e5 * (1 + 2*exp(-(t/2e-6)**2)) * sin(2e6*pi*t)", t_end="16 us", ramp_cycles=1))
+    drive = "1e5 * (1 + 2*exp(-(t/2e-6)**2)) * sin(2e6*pi*t)"
+    run = jl.solve(tube(pressure=drive, t_end="16 us", ramp_cycles=1, steps=1000))
     assert float(run.u_max.max()) > 2e5
     np.testing.assert_allclose([run.steady_max, -run.steady_min, np.sqrt(2) * run.steady_rms], 1e5, rtol=5e-3)
 
 
 def test_a_bursts_harmonics_and_intensity_are_taken_while_it_passes():
-    run = jl.solve(tube(length="30 mm", B_over_A=5, pressure="2 MPa", cycles=8, h="0.2 mm", t_end="30 us", harmonics=3))
+    run = jl.solve(
+        tube(length="30 mm", B_over_A=5, pressure="2 MPa", cycles=8, h="0.12 mm", t_end="30 us", harmonics=3)
+    )
     sigma = 0.025 * 3.5 * 2e6 * np.pi * 2e6 / (1000 * 1500**3)
     np.testing.assert_allclose(
         run.jmgt.sample([0.025], "harmonics")[:, 0], 2e6 * jl.closed_forms.fubini([1, 2, 3], sigma), 0.01
@@ -65,14 +68,15 @@ def test_the_summary_of_a_bowl(bowl):
     expected = {
         "peak_positive": oneil.max(),
         "peak_negative": -oneil.max(),
-        "x": x[oneil.argmax()],
         "mechanical_index": oneil.max() / 1e6 / np.sqrt(0.5),
         "derated_mechanical_index": (oneil * 10 ** (-0.3 * 0.5 * 100 * x / 20)).max() / 1e6 / np.sqrt(0.5),
-        "I_SPPA": oneil.max() ** 2 / 3e6,
-        "I_SPTA": 0.1 * oneil.max() ** 2 / 3e6,
         "power": PLANE_INTENSITY * area,
     }
     assert {name: float(summary[name]) for name in expected} == pytest.approx(expected, rel=0.04)
+    # O'Neil's form is itself some per cent off for a bowl of eight wavelengths, and an intensity doubles that.
+    amplitudes = np.sqrt([3e6 * float(summary.I_SPPA), 3e7 * float(summary.I_SPTA)])
+    assert amplitudes == pytest.approx(oneil.max(), rel=0.04)
+    assert np.interp(float(summary.x), x, oneil) > 0.99 * oneil.max()
     assert "10 %" in summary.assumptions
 
 

@@ -76,6 +76,8 @@ def test_a_sawtooth_in_a_duct(axisymmetric):
         boundaries={"rigid": ["ymin", "ymax"]},
         probes=[[x, 1e-4]],
         precision="single",
+        h="0.075 mm",
+        t_end=x / 1500 + 5e-6,
     )
     harmonics, peaks = misses(jl.solve(case), jl.closed_forms.sawtooth(PHASE, 2))
     assert harmonics < 0.03 and peaks < 0.1

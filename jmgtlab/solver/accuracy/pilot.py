@@ -71,7 +71,8 @@ def fly_pilots(asked: Case, guess: Case, run: Runner, needs_field: bool) -> Find
 
 
 def _is_broadband(case: Case) -> bool:
-    return any(each.low < each.mean / 10 for each in drive.spectra(case, derived.materials(case)[0].c))
+    spectra = drive.spectra(case, derived.materials(case)[0].c)
+    return any(value for _, value in case.initial) or any(each.low < each.mean / 4 for each in spectra)
 
 
 def _is_manufactured(case: Case) -> bool:

@@ -10,13 +10,17 @@ from jmgtlab.case.model import Case
 from jmgtlab.case.numerics import MAX_DEGREE, STEP_KEYS
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.parallel import WORLD
+from jmgtlab.results.measures import peak_fields
 from jmgtlab.solver.accuracy.quantities import differences
 from jmgtlab.solver.expected_wave import expected_wave
+from jmgtlab.solver.guards.shocks import SHOCKED
 from jmgtlab.solver.plan import make_plan
 from jmgtlab.solver.run_to_end import prepared
 
 # A captured shock's peak converges so slowly that the coarser run's error is about this many times the difference.
 _SHOCKED_PEAK_FACTOR = 3.3
+# A peak on a captured front overshoots by about this much on every mesh, so no second run can show it.
+_OVERSHOOT = 0.06
 
 
 def refinement_ratio(run: xr.Dataset) -> float:
@@ -75,6 +79,14 @@ def _order(run: xr.Dataset, case: Case, shocked: bool) -> float:
     return min(case.numerics.degree + 1.0, 4.0)
 
 
+def overshoot(run: xr.Dataset) -> float:
+    """The error that refinement would leave, if the highest pressure lies on a shock."""
+    if "shocks" not in run.attrs:
+        return 0.0
+    cell = run[peak_fields(run)[0]].max("node").argmax("cell")
+    return _OVERSHOOT if run["shock_switch"][cell] > SHOCKED else 0.0
+
+
 def estimated_errors(run: xr.Dataset, other: xr.Dataset, case: Case, ratio: float) -> xr.DataArray:
     """The run's relative errors by quantity, given `other`, whose cells are `ratio` times smaller."""
     # A front that only the coarser run has to capture is no shock.
@@ -83,8 +95,9 @@ def estimated_errors(run: xr.Dataset, other: xr.Dataset, case: Case, ratio: floa
     quantity, value, theirs, relative, counts = map(np.array, zip(*found, strict=True))
     if shocked:
         factor = np.where(np.char.startswith(quantity, "harmonic"), factor, _SHOCKED_PEAK_FACTOR - (ratio < 1))
+    lasting = overshoot(other if ratio > 1 else run) * np.char.startswith(quantity, "p+")
     errors = xr.DataArray(
-        factor * relative,
+        np.hypot(factor * relative, lasting),
         {
             "quantity": quantity,
             "value": ("quantity", value, {"units": "Pa"}),
@@ -94,7 +107,9 @@ def estimated_errors(run: xr.Dataset, other: xr.Dataset, case: Case, ratio: floa
         "estimated_error",
         {"units": "1", "long_name": "estimated relative error"},
     ).assign_coords(counted=("quantity", counts))
-    return errors.assign_attrs(estimated_error=float(errors.values[counts].max()))
+    return errors.assign_attrs(
+        estimated_error=float(errors.values[counts].max()), reducible=float((factor * relative)[counts].max())
+    )
 
 
 def verdict(errors: xr.DataArray) -> str:

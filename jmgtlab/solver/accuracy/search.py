@@ -134,11 +134,17 @@ def _refined_until_met(asked: Case, case: Case, echo: float, stages: _Stages) ->
         errors = refinement.estimated_errors(run, check, case, ratio)
 
     for _ in range(_MOST_REFINEMENTS):
-        error = math.hypot(errors.estimated_error, echo)
+        error = math.hypot(errors.reducible, echo)
         seconds *= growth
         # At the rate seen so far, or in one more round if that is not known yet.
         rounds = math.log(error / target) / math.log(max(previous / max(error, 1e-300), 1.05)) if error > target else 0
-        if error <= target or seconds * growth ** max(rounds - 1, 0) > _LONGEST_SECONDS:
+        # Once a shock's overshoot is the larger part, refining gains little.
+        lasting = errors.estimated_error > 1.4 * errors.reducible and errors.estimated_error > target
+        if (
+            lasting
+            or max(error, errors.estimated_error) <= target
+            or seconds * growth ** max(rounds - 1, 0) > _LONGEST_SECONDS
+        ):
             break
         try:
             if check is not None and seconds <= _QUICK_SECONDS and check.jmgt.case.numerics.q < MAX_DEGREE:

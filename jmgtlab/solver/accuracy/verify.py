@@ -27,6 +27,7 @@ def verify(dataset: xr.Dataset, *, progress: Progress = None) -> xr.DataArray:
     with warnings_kept_quiet():
         check = run_to_end(refinement.finer(case, run), None, progress, None, 0)
     errors = refinement.estimated_errors(run, check, case, refinement.refinement_ratio(run))
+    del errors.attrs["reducible"]
     return errors.assign_attrs(verdict=refinement.verdict(errors))
 
 

@@ -79,7 +79,9 @@ def _shapes(problem: Problem) -> Iterator[tuple[str, tuple[float, float]]]:
     rule = None
     for key, text in formulas.items():
         if isinstance(text, str) and (formula := as_formula(text)).names & {"x", "y", "z"}:
-            rule = rule or CellRule(problem.domain, space.element, 2 * space.element.degree + 1)
+            # On a line an edge cuts one cell only, and could slip between a few points.
+            degree = (8 if space.nodes.shape[-1] == 1 else 2) * space.element.degree + 1
+            rule = rule or CellRule(problem.domain, space.element, degree)
             between, at_nodes = formula.unchecked(rule.points), formula.unchecked(space.nodes)
             sums = np.zeros((2, 2))
             for time in (

@@ -73,7 +73,8 @@ def harmonic_warnings(run: xr.Dataset, case: Case, path_phase: float) -> dict[st
         if number > 1 and (slip > _SLIP or 2 * np.pi * q / kh < _FEWEST_POINTS):
             unresolved[number] = 2 * np.pi * q / kh
     found = {}
-    if unsteady:
+    # A harmonic that the mesh cannot carry crawls, and more time would not mend it.
+    if unsteady := {number: drift for number, drift in unsteady.items() if number not in unresolved}:
         found["unsteady"] = (
             f"{_named(unsteady)} not steady by t_end, {pretty(case.numerics.end, 's')}: the amplitude still changes "
             f"by up to {min(max(unsteady.values()), 1):.0%} of its peak in a period. Raise t_end."

@@ -9,7 +9,7 @@ from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.solver.expected_wave import Wave
 
 # Below this value of the switch a front is steep for the mesh, but need not be a shock.
-_SHOCKED = 0.25
+SHOCKED = 0.25
 # With fewer points per wavelength, a sawtooth's first harmonics are off by over 5 %.
 _POINTS_PER_WAVELENGTH = 40
 
@@ -20,7 +20,7 @@ def shock_report(run: xr.Dataset, wave: Wave | None) -> tuple[str | None, str | 
         return None, None
     mesh, viscosity, speed = StoredMesh(run), run["shock_viscosity"].values, run["sound_speed"].values
     spacing = diameters(mesh.vertices) / mesh.element.degree
-    shocked = run["shock_switch"].values > _SHOCKED
+    shocked = run["shock_switch"].values > SHOCKED
     if not shocked.any():
         return None, None
     corners = mesh.vertices[shocked].reshape(-1, mesh.dimension)

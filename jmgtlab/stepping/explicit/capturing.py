@@ -18,7 +18,7 @@ _ROUGH, _STEEP = (0.026, 0.061), (2.0, 4.0)
 # With more points per wavelength than this, a front is spread over more of them, so that its overshoot tends to zero.
 _KEEN_ABOVE = 60
 # The top degree is damped at so many c/h where the mesh coarsens, and where the wave is steep.
-_COARSE_DAMPING, _STEEP_DAMPING = 10.0, 4.0
+_COARSE_DAMPING, _STEEP_DAMPING = 10.0, 2.5
 # The degree below it is damped at this share of that.
 _SECOND_DEGREE = 0.15
 # The first sets in between these multiples of the size of the finest cells that the wave has lately crossed.
