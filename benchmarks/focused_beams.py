@@ -69,6 +69,13 @@ def therapy(findings):
         return {settings: (seconds, error(measures)) for settings, (seconds, measures) in runs.items()}
 
     compare(findings, "Therapy bowl to the reference", 1, ours, run_kwave, "≥ 3×; the goal is 10×")
+    seconds, run = timed_solve(example("hifu_water"), 2)
+    measures = np.hstack([on_axis(run, name, 0.03) for name in ("steady_max", "steady_min", "harmonics")])
+    findings.add(
+        "Therapy bowl from its accuracy, with pilot and check",
+        f"{seconds:.2f} s; {error(measures):.2f} of the allowed error; estimate {run.attrs['estimated_error']:.1%}",
+        "no later than k-Wave",
+    )
     findings.add("Therapy bowl, peak memory", f"{in_fresh_process(case, 2)[1][0]:.2f} GB", "< 1.5 GB")
 
 

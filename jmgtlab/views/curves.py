@@ -87,6 +87,9 @@ def dispersion(medium: Any, frequency: Any = None, *, region: int = 0) -> Any:
 
     from jmgtlab.studies.dispersion import dispersion_of
 
+    if not hv.Store.loaded_backends():
+        import holoviews.plotting.bokeh
+
     curves = dispersion_of(medium, frequency, region)
     if not curves.dims:
         raise ResultError("frequency: give several frequencies, or leave it out.")

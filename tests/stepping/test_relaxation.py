@@ -68,8 +68,8 @@ def test_one_relaxation_is_the_mgt_wave(tau, b, scheme):
         cycles=4,
         probes=[["2 mm"], ["7 mm"]],
         scheme=scheme,
-        t_end="16 us",
-        steps=6700,
+        h="0.25 mm",
+        steps=5000,
     )
     K = jl.closed_forms.mgt_wavenumber(1e6, c=1500, b=b, tau=tau)
     measured = wavenumber_between_probes(jl.solve(case), [1e6], 2e6 * np.pi / K.real)
