@@ -37,7 +37,7 @@ def test_a_file_reads_alike_however_it_was_saved(example, saving, tmp_path):
         ("[medium]", "[meduim]", "Did you mean 'medium'"),
         ("tau = 0", "tau = 0\nTAU = 1", "given twice"),
         ("B_over_A = 5", "beta = 3.5", "ambiguous"),
-        ("q = 4", "", "numerics.q: is missing"),
+        ("q = 4", "", "numerics: q: missing.*accuracy"),
     ],
 )
 def test_a_broken_file_names_its_fault(old, new, message, tmp_path):

@@ -46,7 +46,7 @@ def test_under_resolution_warns(changes, message):
 
 
 def test_an_uncaptured_shock_warns_unless_loss_resolves_it():
-    case = jl.load_case(EXAMPLES / "plane_wave.toml").replace(length="45 mm", t_end="32 us", shock_capturing=False)
+    case = jl.load_case(EXAMPLES / "plane_wave.toml").replace(length="45 mm", t_end="36 us", shock_capturing=False)
     with pytest.warns(jl.ResolutionWarning, match="shock.*Add loss"):
         jl.solve(case)
     with warnings.catch_warnings(action="error", category=jl.ResolutionWarning):

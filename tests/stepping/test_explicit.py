@@ -133,7 +133,7 @@ def test_newmarks_penalty_is_raised_where_a_sliver_needs_it():
 
 def test_the_limit_is_close_to_the_true_one():
     problem = Problem(cavity(initial={"u": "sin(1e4*x*y + 1e3*x)"}, boundaries={"default": "absorbing"}))
-    stepper = Explicit(problem, 1.35 * stable_step(problem, "sharp", 0.08), 300, "sharp", 0, 0.08)
+    stepper = Explicit(problem, 1.2 * stable_step(problem, "sharp", 0), 300, "sharp", 0, 0)
     with np.errstate(all="ignore"):
         for _ in range(300):
             stepper.advance()
@@ -188,7 +188,7 @@ def test_single_precision_stays_close_over_a_long_run():
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9), ("single", 1e-4)])
 def test_cells_ahead_of_the_wave_sleep_and_it_makes_no_difference(precision, tolerance):
-    case = small_arc(h="1.5 mm", t_end="9 us", precision=precision, scheme="explicit")
+    case = small_arc(h="1.5 mm", t_end="9 us", steps=140, precision=precision, scheme="explicit")
     # Any forcing wakes every cell.
     sleeping, awake = jl.solve(case), jl.solve(case.replace(forcing={"f": "0 * x"}))
     assert not sleeping.exposure.where(sleeping.x > 0.055, 0).any()
