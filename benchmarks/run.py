@@ -19,6 +19,7 @@ from against_release_1 import release
 from dashboard_use import dashboard
 from focused_beams import bowl, therapy
 from machine_use import kernel, mpi
+from matplotlib.ticker import LogLocator
 from timing import OUTPUT, Findings, best_trade_offs
 
 import jmgtlab as jl
@@ -33,11 +34,15 @@ PANELS = {
 
 
 def draw(results):
-    figure, axes = plt.subplots(2, 2, figsize=(11, 7.6), layout="constrained")
-    for ax, (part, (title, error, target)) in zip(axes.flat, PANELS.items(), strict=True):
-        for label, points in results.get(part, {}).get("curves", {}).items():
+    panels = {part: panel for part, panel in PANELS.items() if part in results}
+    if not panels:
+        return
+    figure, axes = plt.subplots(1, len(panels), figsize=(4.3 * len(panels), 4), layout="constrained", squeeze=False)
+    for ax, (part, (title, error, target)) in zip(axes.flat, panels.items(), strict=True):
+        for label, points in results[part]["curves"].items():
             ax.loglog(*zip(*best_trade_offs(points), strict=True), "o-", label=label)
             ax.legend(frameon=False)
+        ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
         ax.axhline(target, color="0.6", linestyle=":")
         ax.set(title=title, xlabel="wall time (s)", ylabel=error)
     figure.savefig(OUTPUT / "error_against_time.png", dpi=110)
