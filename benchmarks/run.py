@@ -39,8 +39,10 @@ def draw(results):
         return
     figure, axes = plt.subplots(1, len(panels), figsize=(4.3 * len(panels), 4), layout="constrained", squeeze=False)
     for ax, (part, (title, error, target)) in zip(axes.flat, panels.items(), strict=True):
+        others = iter(("C0", "C2", "C4", "C5"))
         for label, points in results[part]["curves"].items():
-            ax.loglog(*zip(*best_trade_offs(points), strict=True), "o-", label=label)
+            colour = "C1" if label.startswith("k-Wave") else next(others)
+            ax.loglog(*zip(*best_trade_offs(points), strict=True), "o-", label=label, color=colour)
             ax.legend(frameon=False)
         ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
         ax.axhline(target, color="0.6", linestyle=":")

@@ -6,7 +6,7 @@ import shutil
 import sys
 
 import pytest
-from support import ROOT, python, run
+from support import EXAMPLES, ROOT, python, run
 
 import jmgtlab as jl
 from jmgtlab import machine
@@ -148,3 +148,14 @@ def test_windows_is_pointed_to_wsl_and_can_save(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "platform", "win32")
     with pytest.raises(jl.SetupError, match="WSL"):
         machine.require_dolfinx()
+
+
+def test_a_blas_that_the_run_imports_is_held_to_one_thread():
+    script = f"""
+import jmgtlab as jl, threadpoolctl
+case, seen = jl.load_case({str(EXAMPLES / "plane_wave.toml")!r}).replace(scheme="newmark", steps=200), []
+jl.solve(case, on_snapshot=lambda _: seen.append(threadpoolctl.threadpool_info()))
+assert {{pool["num_threads"] for pool in seen[-1] if pool["user_api"] == "blas"}} == {{1}}, seen[-1]
+"""
+    done = run(sys.executable, "-c", script)
+    assert done.returncode == 0, done.stderr

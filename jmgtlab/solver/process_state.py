@@ -2,12 +2,13 @@
 
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,9 @@ def deferred_signals() -> Iterator[list[int]]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """The search is slow, and only an import brings another BLAS."""
     return ThreadpoolController()
 
 
@@ -61,7 +63,11 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def solver_threads() -> Iterator[None]:
     """Runs share kept operators and their scratch space. BLAS threads would fight the kernels' own."""
-    with _one_run_at_a_time, _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with (
+        _one_run_at_a_time,
+        _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"),
+        np.errstate(all="ignore"),
+    ):
         yield
 
 

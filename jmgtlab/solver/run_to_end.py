@@ -63,7 +63,8 @@ def run_to_end(
                     run.send_snapshots_to(on_snapshot)
                 attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
                 try:
-                    stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every, told)
+                    with solver_threads():  # Again, for the BLAS that the stepper may have imported.
+                        stop = _step_to_end(run, progress, checkpoint, softening, checkpoint_every, told)
                     break
                 except StepOutgrown as outgrown:
                     softening = outgrown.softening
