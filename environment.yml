@@ -22,7 +22,7 @@ dependencies:
   - loky>=3.5
   - matplotlib-base>=3.9
   - netcdf4>=1.7.2
-  - numba>=0.61
+  - numba>=0.62
   - numpy>=2.1
   - pandas>=2.2.3
   - panel>=1.11
