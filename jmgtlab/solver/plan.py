@@ -122,9 +122,8 @@ def _accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
     numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
     if wave is not None:
         per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
-        # The relaxation that filters the source is second order, and 1.3 % off at 24 steps a period.
-        fewest = 36 if 2 * np.pi * wave.frequency * problem.tau > 0.1 else 24
-        steps = max(per_period, fewest, 8 * harmonics) * wave.frequency * numerics.end
+        # Not by τ, so that the runs of a sweep over τ share their steps.
+        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.end
     else:
         # With no known frequency, follow whatever the mesh can carry.
         steps = 2 * numerics.degree * _fastest_speed(problem) * numerics.end / problem.domain.h_max

@@ -107,7 +107,7 @@ def test_a_distributed_client():
 
     on_loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with Client(processes=False, n_workers=1, threads_per_worker=2, **on_loopback) as client:
-        swept = jl.sweep(tube(harmonics=1), tau=[0, 1 / (2e6 * np.pi)], client=client, cache=False)
+        swept = jl.sweep(tube(harmonics=1, steps=400), tau=[0, 1 / (2e6 * np.pi)], client=client, cache=False)
     assert swept.jmgt.sample([0.003], "harmonics").values.ravel() == pytest.approx([1e5, 1e5 / np.sqrt(2)], rel=0.01)
 
 
