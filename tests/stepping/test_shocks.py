@@ -126,3 +126,7 @@ def test_the_therapy_bowl_meets_its_reference_and_has_no_shock():
     errors = abs(np.hstack(ours) / 1e6 / [15.45, 6.91, 8.608, 3.255, 1.680, 0.996, 0.641] - 1)
     assert errors[:5].max() < 0.03 and errors[5:].max() < 0.07
     assert "shocks" not in run.attrs
+
+
+def test_a_shock_is_reported_beside_an_absorbing_layer():
+    assert "A shock was captured" in jl.solve(plane_wave(2, absorbing_layer="3 mm")).attrs["shocks"]

@@ -18,9 +18,10 @@ def shock_report(run: xr.Dataset, wave: Wave | None) -> tuple[str | None, str | 
     """A note if a shock was captured, and a warning if the mesh is too coarse for it."""
     if "shock_viscosity" not in run or not run["shock_viscosity"].any():
         return None, None
-    mesh, viscosity, speed = StoredMesh(run), run["shock_viscosity"].values, run["sound_speed"].values
+    mesh = StoredMesh(run)
+    viscosity, speed = mesh.by_cell(run["shock_viscosity"]), mesh.by_cell(run["sound_speed"])
     spacing = diameters(mesh.vertices) / mesh.element.degree
-    shocked = run["shock_switch"].values > SHOCKED
+    shocked = mesh.by_cell(run["shock_switch"]) > SHOCKED
     if not shocked.any():
         return None, None
     corners = mesh.vertices[shocked].reshape(-1, mesh.dimension)
