@@ -32,12 +32,14 @@ if TYPE_CHECKING:
     from jmgtlab.studies.convergence import convergence
     from jmgtlab.studies.sweep import sweep
     from jmgtlab.studies.tau_limit import tau_limit
+    from jmgtlab.thermal.heat import heat
 
 _MODULES = {"cases": "cases", "closed_forms": "studies.closed_forms", "paper": "studies.paper", "views": "views"}
 _MEMBERS = {
     "Case": "case.model",
     "convergence": "studies.convergence",
     "dashboard": "app.page",
+    "heat": "thermal.heat",
     "load_case": "case.model",
     "open": "results.storage",
     "save": "results.storage",
@@ -62,6 +64,7 @@ __all__ = [
     "closed_forms",
     "convergence",
     "dashboard",
+    "heat",
     "load_case",
     "open",
     "paper",

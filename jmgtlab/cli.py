@@ -46,6 +46,12 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
+def _not_an_input(output: Path, *inputs: Path) -> Path:
+    if output.resolve() in [each.resolve() for each in inputs]:
+        raise CaseError(f"The result would overwrite its own input, {output}. Choose another name with -o.")
+    return output
+
+
 def _log_stages() -> None:
     """A batch job has no bars, and its log should still show how far it has got."""
     logger = logging.getLogger("jmgtlab")
@@ -73,9 +79,8 @@ def run(
     from jmgtlab.results import measures
 
     case = jl.load_case(case_file).replace(**dict(map(_setting, settings or [])))
-    output = output or Path(f"{case_file.stem}.nc")
-    if output.resolve() in (case_file.resolve(), Path(getattr(case.geometry, "path", case_file)).resolve()):
-        raise CaseError(f"The result would overwrite its own input, {output}. Choose another name with -o.")
+    inputs = case_file, Path(getattr(case.geometry, "path", case_file))
+    output = _not_an_input(output or Path(f"{case_file.stem}.nc"), *inputs)
     _log_stages()
     try:
         result = jl.solve(case, output=output, checkpoint_every=checkpoint_every)
@@ -108,10 +113,61 @@ def verify(result_file: Annotated[Path, typer.Argument(metavar="RESULT.nc", show
     if _speaks():
         print(f"{'':18}{'this run':>12}{'finer run':>12}{'error':>10}")
         for row in errors:
-            values = "".join(f"{pretty(float(row[name]), 'Pa', 4):>12}" for name in ("value", "check"))
+            unit = "W/m³" if row["quantity"] == "heat source" else "Pa"
+            values = "".join(f"{pretty(float(row[name]), unit, 4):>12}" for name in ("value", "check"))
             note = "" if row["counted"] else "  (not counted)"
             print(f"{row['quantity'].item():18}{values}{100 * float(row):>8.2f} %{note}")
         print(errors.verdict)
+
+
+@app.command()
+def heat(
+    result_file: Annotated[Path, typer.Argument(metavar="RESULT.nc", show_default=False)],
+    on: Annotated[list[str], typer.Option(metavar="TIME", help="How long it heats. Repeat it for a sequence.")],
+    off: Annotated[
+        list[str] | None, typer.Option(metavar="TIME", help="How long it then cools: once, or for each.")
+    ] = None,
+    duty_cycle: Annotated[str | None, typer.Option(metavar="SHARE", help="Such as 0.1 or 10%. [default: 1]")] = None,
+    repeat: Annotated[int, typer.Option(min=1, help="How often the sequence runs.")] = 1,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Any other argument of jl.heat, such as perfusion=0 or conductivity.fat=0.2.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The result. [default: RESULT_heat.nc, here]")
+    ] = None,
+) -> None:
+    """Heat tissue with a result's heat source: the temperature, the dose and the lesion."""
+    import inspect
+
+    import jmgtlab as jl
+    from jmgtlab.case.text import suggestion
+    from jmgtlab.files import check_writable
+    from jmgtlab.results import thermal_measures
+
+    output = _not_an_input(output or Path(f"{result_file.stem}_heat.nc"), result_file)
+    check_writable(output)
+    if len(pauses := off or ["0"]) not in (1, len(on)):
+        raise CaseError("--off: give it once, or once for each --on.")
+    arguments: dict[str, Any] = {"duty_cycle": duty_cycle, "repeat": repeat}
+    known = inspect.signature(jl.heat).parameters.keys() - {"dataset", "on", "off", "exposures"}
+    for key, value in map(_setting, settings or []):
+        name, _, region = key.partition(".")
+        if name not in known:
+            raise CaseError(f"--set: unknown key '{name}'. {suggestion(name, sorted(known))}")
+        earlier = arguments.get(name)
+        if earlier is not None and bool(region) != isinstance(earlier, dict):
+            raise CaseError(f"--set {name}: give it once for all regions, or for each by itself.")
+        arguments[name] = (earlier or {}) | {region: value} if region else value
+    exposures = [{"on": time, "off": pauses[index % len(pauses)]} for index, time in enumerate(on)]
+    hot = jl.heat(jl.open(result_file), exposures=exposures, **arguments)
+    if _speaks():
+        jl.save(hot, output)
+        print(f"Wrote {output}.\n{thermal_measures.as_text(hot.jmgt.summary())}")
 
 
 @app.command()

@@ -6,6 +6,7 @@ from jmgtlab.case import derived
 from jmgtlab.case.data import Forcing, Initial
 from jmgtlab.case.formula import SPACE, read_formula
 from jmgtlab.case.geometry import BuiltShape, MeshFile, Transducer
+from jmgtlab.case.source_checks import check_sources
 from jmgtlab.case.tables import Tables
 from jmgtlab.case.text import fold, suggestion
 from jmgtlab.case.units import pretty
@@ -41,17 +42,21 @@ def check_dimension(case: Tables, dimension: int) -> None:
     axes = ", ".join(SPACE[:dimension])
     points = {f"record.probes.{i}": probe for i, probe in enumerate(case.record.probes)}
     points |= {f"regions.{i}.center": r.center for i, r in enumerate(case.regions) if r.center is not None}
+    points |= {
+        f"sources.{i}.{k}": p for i, s in enumerate(case.sources) for k in ("focus", "position") if (p := getattr(s, k))
+    }
     for key, point in points.items():
         if len(point) != dimension:
             raise CaseError(
                 f"{key}: has {len(point)} coordinate(s), and the domain has {dimension} ({axes}). "
                 "Write each point as its own list."
             )
+    check_sources(case, dimension)
     tables = {f"regions.{i}": region for i, region in enumerate(case.regions)}
     tables |= {f"sources.{i}": source for i, source in enumerate(case.sources)}  # type: ignore[misc]
     tables |= {name: getattr(case, name) for name in ("medium", "initial", "forcing", "exact")}
     tables |= {f"numerics.refine.{i}": zone for i, zone in enumerate(case.numerics.refine or ())}  # type: ignore[misc]
-    formula_keys = ("k", "pressure", "normal_gradient", "u", "u_t", "u_tt", "f", "g_abs", "g_N")
+    formula_keys = ("k", "pressure", "normal_gradient", "u", "u_t", "u_tt", "f", "g_abs", "g_N", "g_D")
     for name, table in tables.items():
         for key, value in table or ():
             used = read_formula(value).names if key in formula_keys and isinstance(value, str) else set()
@@ -64,7 +69,7 @@ def _check_mesh_file(case: Tables) -> None:
     numerics = case.numerics
     if numerics.h or numerics.n or numerics.grading or derived.finer_parts(case):
         raise CaseError("numerics: a mesh file is used as it is. Remove h, n, grading and refine.")
-    if any(source.boundary is None for source in case.sources):
+    if any(source.boundary is None and source.position is None for source in case.sources):
         raise CaseError("source.boundary: is missing. Name the mesh's physical group that the source lies on.")
 
 
@@ -96,13 +101,15 @@ def _check_built_shape(case: Tables, shape: BuiltShape) -> None:
             missed = bool(np.linalg.norm(shape.clip(np.array(region.center)) - region.center) >= region.radius)
         if missed:
             raise CaseError(f"regions.{index}: matches nothing; the domain has {span}. {UNIT_REMINDER}")
-    for index, probe in enumerate(case.record.probes):
-        point = np.array(probe)
+    points = {f"record.probes.{index}": probe for index, probe in enumerate(case.record.probes)}
+    points |= {f"sources.{index}.position": s.position for index, s in enumerate(case.sources) if s.position}
+    for key, stated in points.items():
+        point = np.array(stated)
         if shape.revolved:
             point[1] = abs(point[1])
         inside = np.clip(shape.clip(point), lower, upper)
         if np.linalg.norm(inside - point) > 1e-9 * (upper - lower).max():
-            raise CaseError(f"record.probes.{index}: {probe} is outside the domain, {span}. {UNIT_REMINDER}")
+            raise CaseError(f"{key}: {stated} is outside the domain, {span}. {UNIT_REMINDER}")
 
 
 def _check_record(case: Tables) -> None:
@@ -112,6 +119,11 @@ def _check_record(case: Tables) -> None:
             f"record.times: {pretty(max(record.times), 's')} is after t_end, {pretty(t_end, 's')}. "
             "Raise t_end or drop that time."
         )
+    if record.heat_source and derived.pulse_of(case) is None:
+        if (frequency := derived.shared_frequency(case)) is None:
+            raise CaseError("record.heat_source: needs a tone of one frequency, or sources that end within the run.")
+        if frequency * t_end < 2:
+            raise CaseError("record.heat_source: the run is shorter than two periods. Raise t_end.")
     if record.harmonics:
         frequency = derived.shared_frequency(case)
         if frequency is None:

@@ -23,6 +23,7 @@ class Forcing(Table):
     f: Annotated[float | str, quantity_or_formula("Pa/s^2")] = 0.0
     g_abs: _BoundaryData = 0.0
     g_N: _BoundaryData = 0.0
+    g_D: Annotated[float | str, quantity_or_formula("Pa", SPACE_TIME + NORMAL)] = 0.0
 
 
 class Exact(Table):

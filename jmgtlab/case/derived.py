@@ -83,8 +83,21 @@ def snapshot_times(case: Tables) -> np.ndarray:
 
 
 def source_boundaries(case: Tables) -> list[str]:
-    """The boundary that each source lies on. With a mesh file, each is validated to name its own."""
-    return [source.boundary or getattr(case.geometry, "source_boundary", "") for source in case.sources]
+    """The boundary that each source lies on; "" for a point. With a mesh file, each must name its own."""
+    default = getattr(case.geometry, "source_boundary", "")
+    return ["" if source.position else source.boundary or default for source in case.sources]
+
+
+def is_round(case: Tables, boundary: str) -> bool:
+    """Whether a source there is laid out in rings."""
+    shape = case.geometry
+    ringed = shape.revolved or (isinstance(shape, Transducer) and shape.dimension == 3)
+    return ringed and lateral_axis(case, boundary) == 1
+
+
+def lateral_axis(case: Tables, boundary: str) -> int:
+    """The axis along which a source's elements follow each other."""
+    return 0 if isinstance(case.geometry, BuiltShape) and fold(boundary) in ("ymin", "ymax", "side") else 1
 
 
 def _is_driven(case: Tables, boundary: str) -> bool:

@@ -41,7 +41,7 @@ def sample_times(span: float, count: int = SAMPLES) -> np.ndarray:
 
 def source_signals(case: Tables, source: Source, times: np.ndarray) -> np.ndarray:
     """(place, time), up to a factor unless the source is a formula in t."""
-    signals = source.modulation()(times)[None]
+    signals = source.modulation(np.unique(source.phases or 0.0)[:, None])(times[None])
     if isinstance(source.strength, str) and not source.is_tone:
         signals = signals * _finite(source.strength, _points(case, 3)[:, None], times - source.delay)
     return signals

@@ -17,9 +17,34 @@ def _members(case: Tables, table: str) -> list[Table]:
     return list(value) if isinstance(value, tuple) else [] if value is None else [value]
 
 
+def _split(case: Tables, name: str) -> tuple[str, list[str]]:
+    """A key, and the way on into its list, as in `focus.0` or `medium.relaxations.1.tau`."""
+    parts = name.split(".")
+    inner = (i for i in range(1, len(parts)) if parts[i].isdecimal() and not (i == 1 and case.key_named(parts[0])))
+    cut = next(inner, len(parts))
+    return ".".join(parts[:cut]), parts[cut:]
+
+
+def _item(name: str, holder: Any, step: str) -> Any:
+    """The index or the key that `step` names in a dumped list or table."""
+    if isinstance(holder, tuple | list) and step.isdecimal() and int(step) < len(holder):
+        return int(step)
+    if isinstance(holder, dict) and fold(step) in holder:
+        return fold(step)
+    raise CaseError(f"{name}: the case states no item '{step}' there. State the whole list first; it counts from 0.")
+
+
+def _with_item(name: str, holder: Any, way: list[str], value: Any) -> Any:
+    if not way:
+        return value
+    item, copy = _item(name, holder, way[0]), dict(holder) if isinstance(holder, dict) else list(holder)
+    copy[item] = _with_item(name, holder[item], way[1:], value)
+    return copy
+
+
 def find(case: Tables, name: str) -> tuple[str, list[int], str]:
     """The table, the positions within it, and the key that `name` stands for."""
-    *path, last = name.split(".")
+    *path, last = _split(case, name)[0].split(".")
     table = case.key_named(path[0]) if path else None
     if path and (table is None or table == "format_version"):
         raise CaseError(f"{name}: {case.unknown_key(path[0])}")
@@ -42,7 +67,11 @@ def find(case: Tables, name: str) -> tuple[str, list[int], str]:
 
 def value_of(case: Tables, name: str) -> Any:
     table, positions, key = find(case, name)
-    return getattr(_members(case, table)[positions[0]], key)
+    member, way = _members(case, table)[positions[0]], _split(case, name)[1]
+    value = member.model_dump(include={key})[key] if way else getattr(member, key)
+    for step in way:
+        value = value[_item(name, value, step)]
+    return value
 
 
 def edited(case: Tables, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,15 +86,16 @@ def edited(case: Tables, changes: Mapping[str, Any]) -> dict[str, Any]:
             keyed |= {f"{table}.{key}": item for key, item in value.items()}
         else:
             tables[table] = value
-    targets = [(*find(case, name), value) for name, value in keyed.items()]
+    targets = [(name, *find(case, name), value) for name, value in keyed.items()]
     # Displace first, so that two alternatives in one call meet and are refused.
     for displacing in (True, False):
-        for table, positions, key, value in targets:
+        for name, table, positions, key, value in targets:
+            way = _split(case, name)[1]
             for position in positions:
                 entry = tables[table][position] if isinstance(tables[table], tuple) else tables[table]
                 if not displacing:
-                    entry[key] = value
-                elif value is not None:
+                    entry[key] = _with_item(name, entry.get(key), way, value)
+                elif value is not None and not way:
                     for keys in _members(case, table)[0].alternatives:
                         entry.update(dict.fromkeys(keys if key in keys else ()))
                     entry.update({old: None for new, old in _members(case, table)[0].outdates if new == key})

@@ -89,7 +89,7 @@ class ExactSolution:
         return [_formula(_diff(_diff(self._u, self._t, order), x)) for x in self._space]
 
     def data(self, tau: float, c: float, b: float) -> dict[str, Formula]:
-        """f = f_linear + k f_nonlinear, and g_abs and g_N."""
+        """f = f_linear + k f_nonlinear, and g_abs, g_N and g_D."""
         u, t = self._u, self._t
         tau, c, b = (sympy.Float(value, 17) for value in (tau, c, b))
         u_t = _diff(u, t)
@@ -106,6 +106,7 @@ class ExactSolution:
             "f_nonlinear": _diff(u * u_t, t),
             "g_abs": c * z_t + flux,
             "g_N": flux,
+            "g_D": u,
         }
         return {name: _formula(expression) for name, expression in expressions.items()}
 

@@ -230,16 +230,17 @@ Geometry = Annotated[
     BeforeValidator(_spell_shape),
 ]
 
-CONDITIONS = ("absorbing", "rigid", "neumann")
+CONDITIONS = ("absorbing", "rigid", "neumann", "pressure_release")
 
 
 class Boundaries(Table):
     """Boundary names by condition. Faces that a source drives are Neumann unless listed here."""
 
-    default: Annotated[Literal["absorbing", "rigid", "neumann"], Caseless] = "absorbing"
+    default: Annotated[Literal["absorbing", "rigid", "neumann", "pressure_release"], Caseless] = "absorbing"
     absorbing: Annotated[tuple[GroupName, ...], Listed] = ()
     rigid: Annotated[tuple[GroupName, ...], Listed] = ()
     neumann: Annotated[tuple[GroupName, ...], Listed] = ()
+    pressure_release: Annotated[tuple[GroupName, ...], Listed] = ()
 
     @property
     def listed(self) -> dict[str, str]:

@@ -124,6 +124,7 @@ class Record(Table):
     fields: Annotated[tuple[Annotated[Literal["u", "u_t", "z_tau"], Caseless], ...], Listed] = ("u",)
     probes: Annotated[tuple[Point, ...], Listed] = ()
     harmonics: Annotated[Count, Field(ge=0, le=100)] = 0
+    heat_source: Flag = False
     harmonic_periods: Annotated[WholeCycles, Positive] = 1
     errors: Annotated[tuple[Annotated[Literal["interpolant", "exact"], Caseless], ...], Listed, Field(min_length=1)] = (
         "interpolant",

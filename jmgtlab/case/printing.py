@@ -1,5 +1,6 @@
 """A case as a few readable lines."""
 
+import math
 from html import escape
 from typing import Any
 
@@ -24,7 +25,8 @@ def _value(key: str, value: Any) -> str:
         return str(value).lower() if isinstance(value, bool) else str(value)
     if key == "accuracy":
         return f"{100 * value:g} %"
-    unit = _UNITS.get(key, "")
+    if (unit := _UNITS.get(key, "")) == "rad":
+        return f"{math.degrees(value):.5g}°"
     return (
         pretty(value, unit, 5)
         if unit in ("m", "s", "Hz", "Pa", "W") and value

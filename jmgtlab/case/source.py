@@ -1,4 +1,4 @@
-"""Sources on the boundary, and the signal that each one sends."""
+"""Sources on the boundary or at a point, and the signal that each one sends."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -7,15 +7,18 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from jmgtlab.case.extent import Extent
+from jmgtlab.case.aperture import Aperture, Phase
 from jmgtlab.case.formula import read_formula
+from jmgtlab.case.power import Power
 from jmgtlab.case.table import (
     Cycles,
     Gain,
     GroupName,
     Instant,
+    Length,
     Listed,
     NonNegative,
+    Point,
     Positive,
     Table,
     quantity,
@@ -49,16 +52,21 @@ class Waveform(Table):
         return float(np.fft.rfftfreq(8 * len(even), even[1] - even[0])[1 + spectrum[1:].argmax()])
 
 
-class Source(Extent):
-    """g_N = c d/dt(pressure), or g_N = c² normal_gradient, on a boundary or a part of one."""
+class Source(Aperture):
+    """g_N = c d/dt(pressure), or g_N = c² normal_gradient, on a boundary or a part of one; or a point at `position`."""
 
-    alternatives = (("pressure", "normal_gradient"),)
+    alternatives = (("pressure", "normal_gradient", "power"), ("focus", "steering"), ("boundary", "position"))
+    outdates = (("power", "distance"),)
 
     boundary: GroupName | None = None
     frequency: Annotated[float, quantity("Hz"), Positive] | None = None
     pressure: Annotated[float | str, quantity_or_formula("Pa")] | None = None
     normal_gradient: Annotated[float | str, quantity_or_formula("Pa/m")] | None = None
+    power: Power | None = None
     waveform: Waveform | None = None
+    position: Point | None = None
+    distance: Length | None = None
+    phase: Phase = 0.0
     ramp_cycles: Annotated[Cycles, NonNegative] = 0.0
     cycles: Annotated[Cycles, Positive] | None = None
     amplitude: Gain = 1.0
@@ -66,6 +74,7 @@ class Source(Extent):
 
     @classmethod
     def key_named(cls, name: object) -> str | None:
+        name = fold(name).replace("apodization", "apodisation")
         return fold(name) if fold(name) in ("time_unit", "pressure_unit") else super().key_named(name)
 
     @model_validator(mode="before")
@@ -84,16 +93,25 @@ class Source(Extent):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.waveform is not None:
-            if self.normal_gradient is not None or isinstance(self.pressure, str):
+            if self.normal_gradient is not None or self.power or isinstance(self.pressure, str):
                 raise ValueError("a waveform is the signal. Beside it, pressure can only be its peak value.")
-        elif self.strength is None:
-            raise ValueError("give a pressure, a normal_gradient or a waveform.")
+        elif self.strength is None and self.power is None:
+            raise ValueError("give a pressure, a power, a normal_gradient or a waveform.")
         elif self.is_tone and self.frequency is None:
             raise ValueError("a tone needs a frequency. Give one, or write the signal as a formula in t.")
         if (self.ramp_cycles or self.cycles) and self.frequency is None:
             raise ValueError("ramp_cycles and cycles count periods. Give a frequency.")
         if self.cycles is not None and 2 * self.ramp_cycles > self.cycles:
             raise ValueError("a burst ramps up and down: keep ramp_cycles at most half of cycles.")
+        if (self.phase or self.phases) and not self.is_tone:
+            raise ValueError("only a tone or a burst has a phase. Shift this signal with delay or delays.")
+        if self.position is not None and (self.layout_keys or self.ranges or self.normal_gradient is not None):
+            raise ValueError(
+                f"a point source has no {[*self.layout_keys, 'ranges' if self.ranges else 'normal_gradient'][0]}. "
+                "Give it a pressure, a power or a waveform, and list more points as [[sources]]."
+            )
+        if self.distance is not None and (self.position is None or self.power):
+            raise ValueError("distance is where a point source has its stated pressure. Remove it.")
         return self
 
     @property
@@ -119,8 +137,8 @@ class Source(Extent):
             return self.waveform.dominant_frequency()
         return self.frequency
 
-    def modulation(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The part of the signal that is the same all over the source, without any formula."""
+    def modulation(self, phase: Any = 0.0) -> Callable[[np.ndarray], np.ndarray]:
+        """The signal without its strength or any formula. `phase` adds to the source's own."""
         spline: Any = None
         if self.waveform is not None:
             from scipy.interpolate import CubicSpline
@@ -139,7 +157,7 @@ class Source(Extent):
             if spline is not None:
                 values = values * np.nan_to_num(spline(since))
             elif self.is_tone:
-                values = values * np.sin(2 * np.pi * periods)
+                values = values * np.sin(2 * np.pi * periods + (self.phase + phase))
             if self.cycles is not None:
                 values = values * (periods <= self.cycles)
                 periods = np.minimum(periods, self.cycles - periods)

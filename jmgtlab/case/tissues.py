@@ -33,4 +33,16 @@ TISSUES = {
     # Magnesium sulphate and boric acid.
     "sea_water": _fluid(1517.9, 1025, 5.25, 4.487e-6, (1.206e-6, 1.146e-4), (1.009e-4, 1.311e-3)),
 }
+# Specific heat in J/kg/K, conductivity in W/m/K and perfusion in ml/min/kg, from the same database.
+THERMAL = {
+    "water": (4178, 0.6045, 0),
+    "blood": (3617, 0.5169, 10000),
+    "brain": (3630, 0.5132, 558.61),
+    "fat": (2348.3, 0.2115, 32.71),
+    "kidney": (3763, 0.5346, 3795.03),
+    "liver": (3540.2, 0.5191, 860.46),
+    "muscle": (3421.2, 0.4950, 36.74),
+    "skin": (3390.5, 0.3722, 106.38),
+    "cortical_skull": (1312.8, 0.32, 10),
+}
 ALIASES = {"skull": "cortical_skull", "cortical_bone": "cortical_skull", "seawater": "sea_water"}

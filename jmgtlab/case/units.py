@@ -28,12 +28,24 @@ _EXAMPLES = {
     "kg/m^3": ("a density", "1000 kg/m^3"),
     "m^2/s": ("a diffusivity", "4e-6 m^2/s"),
     "Np/m": ("an attenuation", "1 dB/cm"),
+    "W": ("a power", "100 W"),
+    "W/m": ("a power per length", "100 W/m"),
+    "W/m^2": ("an intensity", "10 W/cm^2"),
+    "rad": ("an angle", "20 deg"),
+    "J/kg/K": ("a specific heat", "3540 J/kg/K"),
+    "W/m/K": ("a thermal conductivity", "0.52 W/m/K"),
+    "1/s": ("a perfusion rate", "860 ml/min/kg"),
+    "m^3/s/kg": ("a perfusion", "860 ml/min/kg"),
+    "V": ("a voltage", "20 mV"),
+    "V/Pa": ("a sensitivity", "50 mV/MPa"),
     "": ("a plain number", "2"),
     "cycles": ("a number of periods", "5 cycles"),
     "gain": ("a factor on an amplitude", "-6 dB"),
 }
 _CYCLE = "cycles?|periods?|turns?|revolutions?|rev"
 _RATIOS = {"%": 0.01, "percent": 0.01, "ppm": 1e-6, "pi": math.pi, "dimensionless": 1.0}
+_ANGLES = {"rad": 1.0, "radian": 1.0, "mrad": 1e-3, "pi": math.pi, "cycle": 2 * math.pi}
+_ANGLES |= dict.fromkeys(("deg", "degree"), math.pi / 180)
 _PREFIXES = {"": 1.0, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3, "M": 1e6, "G": 1e9}
 # For labelling a swept key.
 KEY_UNITS = {
@@ -49,6 +61,10 @@ KEY_UNITS = {
     "frequency": "Hz",
     "pressure": "Pa",
     "normal_gradient": "Pa/m",
+    "power": "W",
+    **dict.fromkeys(("hole", "pitch", "kerf", "distance", "focus", "position", "elements"), "m"),
+    **dict.fromkeys(("phase", "phases", "steering"), "rad"),
+    "delays": "s",
 }
 # Spellings whose letter case cannot change their meaning; mPa and MPa are not among them.
 _CASELESS = {name.lower(): name for name in ("Hz", "kHz", "GHz", "Pa", "kPa", "GPa", "cm", "us", "ns", "kg")}
@@ -79,6 +95,10 @@ def unit_factor(unit: str, si_unit: str) -> float:
         if unit.lower() not in _RATIOS or si_unit == "cycles":
             raise wrong
         return _RATIOS[unit.lower()]
+    if si_unit == "rad":
+        if unit.lower().removesuffix("s") not in _ANGLES:
+            raise wrong
+        return _ANGLES[unit.lower().removesuffix("s")]
     if si_unit == "Hz":
         unit = re.sub(rf"(?i)^(?:{_CYCLE})\s*/", "1/", re.sub(r"(?i)^[rc]ps$", "Hz", unit))
     spelled = re.sub(r"[A-Za-z]+", lambda word: _CASELESS.get(word[0].lower(), word[0]), unit)
@@ -86,7 +106,7 @@ def unit_factor(unit: str, si_unit: str) -> float:
     spelled = re.sub(r"(?i:(?<=M)hz)" if spelled.startswith("M") else "Hz", "Hz", spelled)
     # pint takes most of a second to load, and a prefix needs no library.
     for prefix, factor in _PREFIXES.items():
-        if spelled == prefix + si_unit and (not prefix or si_unit in ("m", "s", "Hz", "Pa", "m/s", "Pa/m")):
+        if spelled == prefix + si_unit and (not prefix or si_unit in ("m", "s", "Hz", "Pa", "m/s", "Pa/m", "W", "V")):
             return factor
     try:
         quantity = _registry().Quantity(1.0, re.sub(r"^/", "1/", spelled))
@@ -97,7 +117,7 @@ def unit_factor(unit: str, si_unit: str) -> float:
     # To pint a turn is 2π, a byte is 8 and a level is a plain number.
     if "radian" in roots and si_unit == "Hz":
         raise ValueError(f"'{unit}' is angular. Give cycles per second, like \"{example}\".")
-    if zero or roots - {"meter", "second", "gram"}:
+    if zero or roots - {"meter", "second", "gram", "kelvin", "ampere"}:
         raise wrong
     return factor
 
@@ -114,7 +134,7 @@ def to_si(value: Any, si_unit: str) -> float:
     elif getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, str):
-        parts = _QUANTITY.fullmatch(plain(value).strip()) if len(value) < 200 else None
+        parts = _QUANTITY.fullmatch(re.sub("[°º]$", " deg", plain(value).strip())) if len(value) < 200 else None
         if parts is None:
             raise ValueError(f'cannot read {value[:60]!r} as {kind}. Write it like "{example}".')
         if AMBIGUOUS_COMMA.fullmatch(parts[1]):

@@ -7,8 +7,6 @@ from typing import Any
 
 from ufl import FacetNormal, dot, dS, dx, grad, jump
 
-ABSORBING = 1
-
 
 def mass(u: Any, v: Any, weight: Any, r: Any, measure: Any = dx) -> Any:
     return weight * u * v * r * measure
@@ -32,3 +30,14 @@ def interior_penalty(u: Any, v: Any, kappa: Any, rho: Any, penalty: Any, r: Any)
         + sigma * jump(u) * jump(v) * r("+") * dS
         - (dot(jump(u, n), mean_flux(v)) + dot(jump(v, n), mean_flux(u))) * r("+") * dS
     )
+
+
+def nitsche(u: Any, v: Any, kappa: Any, penalty: Any, r: Any, ds: Any) -> Any:
+    """The same terms on faces where u = 0: each has one side, whose weight is 1."""
+    n = FacetNormal(u.ufl_function_space().ufl_domain())
+    return kappa * (dot(penalty, n) * u * v - u * dot(grad(v), n) - v * dot(grad(u), n)) * r * ds
+
+
+def conduction(u: Any, v: Any, capacity: Any, conductivity: Any, r: Any) -> Any:
+    """For the temperature, which is continuous."""
+    return (capacity * u * v + conductivity * dot(grad(u), grad(v))) * r * dx

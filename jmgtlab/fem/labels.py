@@ -25,7 +25,11 @@ class Labels:
     region: np.ndarray
     absorbing: np.ndarray
     neumann: np.ndarray
+    released: np.ndarray
+    # Each source's faces and cells. A point has no faces, and by its index the barycentric coordinates in its cell.
     sources: list[np.ndarray]
+    source_cells: list[np.ndarray]
+    source_points: dict[int, np.ndarray]
     absorbing_corners: np.ndarray
     probe_cells: np.ndarray
     probe_coordinates: np.ndarray
@@ -35,7 +39,10 @@ def label(case: Case, mesh: SimplexMesh) -> Labels:
     if isinstance(case.geometry, MeshFile):
         check_dimension(case, mesh.dimension)
         _check_scale(case, case.geometry, mesh)
-    sources = [_source_faces(case, mesh, index) for index in range(len(case.sources))]
+    sources = [mesh.boundary[_source_faces(case, mesh, index)] for index in range(len(case.sources))]
+    points = {
+        i: _located(case, mesh, {f"sources.{i}.position": s.position}) for i, s in enumerate(case.sources) if s.position
+    }
     conditions = _conditions(case, mesh)
     absorbing = conditions == "absorbing"
     if case.geometry.absorbing_layer and not absorbing.any():
@@ -44,9 +51,12 @@ def label(case: Case, mesh: SimplexMesh) -> Labels:
         _regions(case, mesh),
         mesh.boundary[absorbing],
         mesh.boundary[conditions == "neumann"],
-        [mesh.boundary[faces] for faces in sources],
+        mesh.boundary[conditions == "pressure_release"],
+        sources,
+        [points[i][0] if i in points else faces // (mesh.dimension + 1) for i, faces in enumerate(sources)],
+        {index: coordinates for index, (_, coordinates) in points.items()},
         mesh.points[mesh.boundary_faces[absorbing]],
-        *_probes(case, mesh),
+        *_located(case, mesh, {f"record.probes.{index}": probe for index, probe in enumerate(case.record.probes)}),
     )
 
 
@@ -122,7 +132,8 @@ def _regions(case: Case, mesh: SimplexMesh) -> np.ndarray:
 
 def _source_faces(case: Case, mesh: SimplexMesh, index: int) -> np.ndarray:
     source = case.sources[index]
-    name = derived.source_boundaries(case)[index]
+    if not (name := derived.source_boundaries(case)[index]):
+        return np.zeros(len(mesh.boundary), dtype=bool)
     faces = _faces(mesh, name, f"sources.{index}.boundary")
     faces = faces & source.contains(_centres(case, mesh.points[mesh.boundary_faces]))
     if not faces.any():
@@ -131,13 +142,13 @@ def _source_faces(case: Case, mesh: SimplexMesh, index: int) -> np.ndarray:
 
 
 def _conditions(case: Case, mesh: SimplexMesh) -> np.ndarray:
-    conditions = np.full(len(mesh.boundary), case.boundaries.default, dtype="U9")
+    conditions = np.full(len(mesh.boundary), case.boundaries.default, dtype=object)
     if isinstance(case.geometry, BuiltShape):
         for name, faces in mesh.boundary_groups.items():
             conditions[faces] = derived.condition_of(case, name)
     else:
         listed = {name: _faces(mesh, name, "boundaries") for name in case.boundaries.listed}
-        driven = {name: _faces(mesh, name, "source.boundary") for name in derived.source_boundaries(case)}
+        driven = {name: _faces(mesh, name, "source.boundary") for name in derived.source_boundaries(case) if name}
         # A source's own group may be listed too; any other overlap is a slip.
         driven = {name: a for name, a in driven.items() if not any((a == b).all() for b in listed.values())}
         _refuse_overlap({f"'{name}'": faces for name, faces in (driven | listed).items()}, "boundaries")
@@ -149,11 +160,13 @@ def _conditions(case: Case, mesh: SimplexMesh) -> np.ndarray:
     return conditions
 
 
-def _probes(case: Case, mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
-    if not case.record.probes:
+def _located(case: Case, mesh: SimplexMesh, stated: dict[str, tuple[float, ...]]) -> tuple[np.ndarray, np.ndarray]:
+    """The cells and the barycentric coordinates of points, which are given by their keys."""
+    if not stated:
         return np.empty(0, dtype=int), np.empty((0, mesh.dimension + 1))
-    points = np.array(case.record.probes)
+    points = np.array(list(stated.values()))
     cells, coordinates = locate(mesh.vertices, fold_about_axis(points) if case.geometry.revolved else points)
-    for index in np.flatnonzero(cells < 0):
-        raise CaseError(f"record.probes.{index}: {case.record.probes[index]} is outside the domain. {UNIT_REMINDER}")
+    for (key, point), cell in zip(stated.items(), cells, strict=True):
+        if cell < 0:
+            raise CaseError(f"{key}: {point} is outside the domain. {UNIT_REMINDER}")
     return cells, coordinates

@@ -83,17 +83,18 @@ class Assembler:
         matrix.assemble()
         return Matrix(matrix)
 
-    def absorption(self) -> Matrix:
-        """C, on the absorbing boundary."""
+    def _ds(self, cells: np.ndarray, faces: np.ndarray) -> Any:
         mesh, d = self.domain.mesh, self.domain.dimension
         basix_faces = basix.topology(CELL_TYPES[d])[d - 1]
         renumber = np.array([basix_faces.index(list(vertices)) for vertices in face_vertices(d)])
-        cells, faces = self.space.absorbing
         entities = np.column_stack([cells, renumber[faces]]).astype(np.int32).ravel()
         mesh.topology.create_connectivity(d - 1, d)
-        ds = ufl.Measure("ds", domain=mesh, subdomain_data=[(forms.ABSORBING, entities)])
+        return ufl.Measure("ds", domain=mesh, subdomain_data=[(1, entities)])(1)
+
+    def absorption(self) -> Matrix:
+        """C, on the absorbing boundary."""
         alpha = self._function(self.space.absorptivity)
-        return self._assemble(forms.mass(self._u, self._v, alpha, self._r, ds(forms.ABSORBING)))
+        return self._assemble(forms.mass(self._u, self._v, alpha, self._r, self._ds(*self.space.absorbing)))
 
     def stiffness(self, kappa: np.ndarray, penalties: np.ndarray) -> Matrix:
         """A for κ = 1/ρ, and B for κ = b/(ρc²)."""
@@ -101,5 +102,12 @@ class Assembler:
         domain = self.domain
         reach = penalties * np.linalg.norm(domain.gradients, axis=2)
         field = np.einsum("cf,cvfx->cvx", reach, domain.vertices[:, :, None] - domain.vertices[:, None])
-        coefficients = (self._function(kappa), self._function(1 / self.space.inverse_density), self._function(field, 1))
-        return self._assemble(forms.interior_penalty(self._u, self._v, *coefficients, self._r))
+        coefficient, rho, penalty = (
+            self._function(kappa),
+            self._function(1 / self.space.inverse_density),
+            self._function(field, 1),
+        )
+        form = forms.interior_penalty(self._u, self._v, coefficient, rho, penalty, self._r)
+        if self.space.has_released_faces:
+            form += forms.nitsche(self._u, self._v, coefficient, penalty, self._r, self._ds(*self.space.released))
+        return self._assemble(form)

@@ -14,7 +14,9 @@ from jmgtlab.fem.domain import Domain
 _MARGIN = 1.05
 
 
-def side_penalties(domain: Domain, element: Element, penalty: float | str, face_size: str) -> np.ndarray:
+def side_penalties(
+    domain: Domain, element: Element, coupled: np.ndarray, penalty: float | str, face_size: str
+) -> np.ndarray:
     """p (cell, face) for "sharp", "paper" or a number χ. Cells that χ leaves unstable get more."""
     # Only the normal derivative needs control, so in 2D and 3D the bound has slack of its own.
     margin = 1.5 if domain.dimension == 1 else _MARGIN
@@ -23,9 +25,11 @@ def side_penalties(domain: Domain, element: Element, penalty: float | str, face_
         return sharp
     chi = 6 * element.degree**2 if penalty == "paper" else float(penalty)
     sides = 2 * chi / domain.face_size(face_size)
-    doubtful = np.flatnonzero(((sides < sharp) & domain.interior)[: domain.owned].any(axis=1))
+    doubtful = np.flatnonzero(((sides < sharp) & coupled)[: domain.owned].any(axis=1))
     for cells in np.array_split(doubtful, 1 + len(doubtful) // 2000):
-        sides[cells] *= np.maximum(1, _MARGIN * _shortfall(domain, element, cells, sides[cells]))[:, None]
+        sides[cells] *= np.maximum(1, _MARGIN * _shortfall(domain, element, cells, coupled[cells] / sides[cells]))[
+            :, None
+        ]
     return domain.with_ghosts(sides[: domain.owned])
 
 
@@ -45,7 +49,7 @@ def trace_constant(element: Element, axisymmetric: bool) -> float:
     return float(np.linalg.eigvalsh(whiten @ faces @ whiten.T)[-1])
 
 
-def _shortfall(domain: Domain, element: Element, cells: np.ndarray, sides: np.ndarray) -> np.ndarray:
+def _shortfall(domain: Domain, element: Element, cells: np.ndarray, inverse_sides: np.ndarray) -> np.ndarray:
     """max over u of Σ_F ‖∂_n u‖²_F / p_F over ‖∇u‖²_K. The form is coercive if this is under 1."""
     vertices, gradients = domain.vertices[cells], domain.gradients[cells]
     # Dropping one node removes the constants.
@@ -59,7 +63,7 @@ def _shortfall(domain: Domain, element: Element, cells: np.ndarray, sides: np.nd
     inside = sum(gram(slopes[:, x], points, weights * domain.volume[cells, None]) for x in range(domain.dimension))
     face_points, face_weights, _ = element.face_rule(2 * element.degree)
     normals = gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
-    share = domain.face_area[cells] * domain.interior[cells] / sides
+    share = domain.face_area[cells] * inverse_sides
     on_faces = sum(
         gram(np.einsum("cx,cxmn->cmn", normals[:, face], slopes), at, face_weights * share[:, face, None])
         for face, at in enumerate(face_points)

@@ -63,6 +63,7 @@ class Problem:
     def __init__(self, case: Case) -> None:
         started = time.perf_counter()
         self.case = case
+        self._kept: dict[str, Any] = {}
         self.tau = case.medium.tau
         geometry = case.geometry
         self.mesh_digest = WORLD.agreed(lambda: file_digest(geometry)) if isinstance(geometry, MeshFile) else None
@@ -75,7 +76,10 @@ class Problem:
         self.region = labels.region[domain.cell_ids]
 
         linear = np.array([(m.c, m.rho, m.relaxations.frozen, m.phase_speed) for m in self.materials])
-        key = (case.numerics.degree, *(array.tobytes() for array in (linear, labels.region, labels.absorbing)))
+        key = (
+            case.numerics.degree,
+            *(array.tobytes() for array in (linear, labels.region, labels.absorbing, labels.released)),
+        )
         self.space = _latest(
             _spaces, key, lambda: Space(domain, case.numerics.degree, case.geometry, labels, *linear[self.region].T)
         )
@@ -92,6 +96,12 @@ class Problem:
         for position, medium in enumerate(m.relaxations for m in self.materials):
             terms[:, position, : len(medium.times)] = medium.strengths, medium.times
         self.relaxation_strengths, self.relaxation_times = terms[:, self.region]
+
+    def kept[T](self, slot: str, build: Callable[[], T]) -> T:
+        """`build()`, once for this problem."""
+        if slot not in self._kept:
+            self._kept[slot] = build()
+        return self._kept[slot]
 
     @cached_property
     def crossing_time(self) -> float:

@@ -44,6 +44,11 @@ class Space:
         self.outflow_ratio = (c / phase_speed) ** 2 / frozen
         self.inverse_density = 1 / rho
         self.absorbing = domain.owned_faces(labels.absorbing)
+        self.released = domain.owned_faces(labels.released)
+        self.has_released_faces = bool(len(labels.released))
+        # (cell, face): those with Nitsche's terms, whose other side is a cell or a given pressure.
+        self.coupled = domain.interior.copy()
+        self.coupled[self.released] = True
         self.layer_damping = None
         if shape.absorbing_layer:
             # σ at the nodes. It rises quadratically through the layer, which solves (∂_t + σ)² z = c² Δz.
@@ -64,13 +69,16 @@ class Space:
 
     @cached_property
     def face_weights(self) -> np.ndarray:
-        """ω (cell, face): a side's share of the face average, larger where it is the denser. 0 on the boundary."""
+        """ω (cell, face): a side's share of the face average, larger where it is the denser.
+
+        On the boundary it is 0, or 1 where the pressure is given.
+        """
         other = self.inverse_density[self.domain.neighbour]
-        return self.domain.interior * other / (self.inverse_density[:, None] + other)
+        return np.where(self.domain.interior, other / (self.inverse_density[:, None] + other), self.coupled)
 
     def penalties(self, penalty: float | str, face_size: str) -> np.ndarray:
         key = (penalty, face_size)
-        return self.kept("penalties", key, lambda: side_penalties(self.domain, self.element, *key))
+        return self.kept("penalties", key, lambda: side_penalties(self.domain, self.element, self.coupled, *key))
 
     def face_rule(self, faces: tuple[np.ndarray, ...]) -> FaceRule:
         return FaceRule(self.domain, self.element, faces, 2 * self.element.degree + 2)

@@ -59,6 +59,7 @@ class Work(NamedTuple):
     coefficients: Coefficients
     relaxations: Relaxations
     loads: Loads
+    correcting_loads: Loads
     absorbing: Absorbing
     shocks: Shocks
     damper: Damper

@@ -75,6 +75,7 @@ def _correct(work: Work, batch: int, scratch: Any, spare: Any) -> None:
     read_traces(
         work.elastic, _PREDICTED, batch, rows(work.scales, TWELFTH_OF_A), correction, predicted, MAIN_FIELDS * nodes
     )
+    add_loads(work.correcting_loads, batch, work.fields.main.shape[3], correction)
     solve_boundary(work.absorbing, batch, correction, correction, 0.0, spare)
     if work.damper.acts[batch]:
         shocks.add_damping(work.damper, work.mass, batch, v, predicted, correction, spare)

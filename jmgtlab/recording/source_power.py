@@ -3,8 +3,9 @@
 import numpy as np
 
 from jmgtlab.case import derived
-from jmgtlab.fem.loads import unfiltered_source_loads
+from jmgtlab.fem.emitters import emitters_of
 from jmgtlab.fem.problem import Problem
+from jmgtlab.fem.source_loads import unfiltered_source_loads
 from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.recording.windows import window_weights
 from jmgtlab.stepping.stepper import Stepper
@@ -13,7 +14,8 @@ from jmgtlab.stepping.stepper import Stepper
 class SourcePower(Recorder):
     """For a tone over the last period; for a pulse, all its work over its duration.
 
-    A load is the rate of change of the normal velocity, tested on the basis. An absorbing face takes u/(ρc) back.
+    A load is the rate of change of the normal velocity, tested on the basis. τ lags that velocity just as it lags
+    u, or a small source's reactive pressure would count as power. An absorbing face takes u/(ρc) back.
     """
 
     def __init__(self, problem: Problem, stepper: Stepper, steps: int, frequency: float | None) -> None:
@@ -23,14 +25,17 @@ class SourcePower(Recorder):
             assert frequency is not None
             self._first, self._weights = window_weights(steps, 1 / (frequency * dt))
         else:
-            self._first, self._weights = 0, np.full(min(int(1.05 * pulse.end / dt) + 1, steps + 1), dt / pulse.duration)
+            end = pulse.end + max((emitter.longest_delay for emitter in emitters_of(problem)), default=0.0)
+            self._first, self._weights = 0, np.full(min(int(1.05 * end / dt) + 1, steps + 1), dt / pulse.duration)
         self._loads = unfiltered_source_loads(
             problem, dt, (np.array([0.5 * dt]), np.ones(1)), (np.array([0, dt]), np.array([-1, 1]) / dt)
         )
         cells = np.concatenate([load.cells for load in self._loads])
         self._index = stepper.index[cells]
-        # The velocity, and the means of it, of u, and of their product.
-        self._velocity, self._means = np.zeros(self._index.shape), np.zeros((3, *self._index.shape))
+        # The velocity before and after the lag at the last three steps; the means of it, of u, and of their product.
+        self._velocity, self._means = np.zeros((2, 3, *self._index.shape)), np.zeros((3, *self._index.shape))
+        difference, self._mean = np.array(stepper.lag_rule if problem.tau else [(1, 0, 0)] * 2)
+        self._lag, self._settling = self._mean + problem.tau / dt * difference, int(np.ceil(10 * problem.tau / dt))
 
         rule = space.face_rule(
             problem.domain.owned_faces(np.intersect1d(np.concatenate(labels.sources), labels.absorbing))
@@ -40,10 +45,15 @@ class SourcePower(Recorder):
         self._returned = np.zeros(())
 
     def record(self, stepper: Stepper) -> None:
-        if 0 <= (taken := stepper.step - self._first) < len(self._weights):
+        if not -self._settling <= (taken := stepper.step - self._first) < len(self._weights):
+            return
+        given, lagged = self._velocity
+        lagged[0] = (given.T @ self._mean - lagged[1:].T @ self._lag[1:]).T / self._lag[0]
+        self._velocity[:, 1:] = self._velocity[:, :2]
+        given[0] += self._dt * np.concatenate([load.at(stepper.step) for load in self._loads])
+        if taken >= 0:
             weight, u = self._weights[taken], stepper.raw_u.flat[self._index]
-            self._means += weight * np.array([self._velocity, u, self._velocity * u])
-            self._velocity += self._dt * np.concatenate([load.at(stepper.step) for load in self._loads])
+            self._means += weight * np.array([lagged[0], u, lagged[0] * u])
             if len(self._open_index):
                 on_faces = stepper.raw_u.flat[self._open_index] @ self._open_basis
                 self._returned += weight * np.vdot(self._open_weights, on_faces**2)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from jmgtlab.errors import ResultError
 from jmgtlab.files import PathLike
-from jmgtlab.results.layout import field_of
+from jmgtlab.results.layout import field_of, is_thermal
 
 if TYPE_CHECKING:
     from jmgtlab.case.model import Case
@@ -98,7 +98,8 @@ class JmgtAccessor:
         field = field_of(self._dataset, name)
         field = field.isel(harmonic=0, drop=True) if "harmonic" in field.dims else field
         swept = [str(dim) for dim in field.dims if dim not in ("cell", "node")]
-        return self._each_mesh(lambda run, part: find_focus(run._mesh, part, isinstance(name, str)), field, swept)
+        search = isinstance(name, str) and not is_thermal(self._dataset)
+        return self._each_mesh(lambda run, part: find_focus(run._mesh, part, search), field, swept)
 
     def intensity(self) -> xr.DataArray:
         """Mean p²/(ρc): of a tone over its last period, and of a pulse while it passes."""
@@ -127,13 +128,18 @@ class JmgtAccessor:
     def summary(self, *, duty_cycle: Any = None, repetition: Any = None) -> xr.Dataset:
         """p+, p−, the focus and its sizes, MI, I_SPPA, I_SPTA and the power. Its `assumptions` say how they are taken.
 
-        I_SPTA needs a `duty_cycle`, or for a pulse its rate of `repetition`.
+        I_SPTA needs a `duty_cycle`, or for a pulse its rate of `repetition`. For a result of `heat`: the hottest
+        place, the dose and the lesion.
         """
-        from jmgtlab.results import measures
+        from jmgtlab.results import measures, thermal_measures
 
+        if is_thermal(self._dataset):
+            return thermal_measures.summary(self._dataset, self._mesh)
         return self._each_run(lambda run: measures.summary(run._dataset, run._mesh, run.case, duty_cycle, repetition))
 
     def _each_run(self, work: Callable[[JmgtAccessor], Any]) -> Any:
+        if is_thermal(self._dataset):
+            raise ResultError("This is a result of heat, and holds no pressure. Ask the acoustic result instead.")
         marker = field_of(self._dataset, "u_max")
         swept = [str(dim) for dim in marker.dims if dim not in ("cell", "node")]
         return self._each_mesh(lambda run, _: work(run), marker, swept)

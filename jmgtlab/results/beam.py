@@ -64,7 +64,9 @@ def _centre_and_size(positions: np.ndarray, values: np.ndarray, near: float, lev
 
 def find_focus(mesh: StoredMesh, field: xr.DataArray, search: bool = True) -> xr.Dataset:
     """Without `search` it is wherever the field is largest."""
-    magnitude = abs(field)
+    # A temperature's sizes are those at half its rise.
+    baseline = field.attrs.get("baseline", 0.0)
+    magnitude = abs(field - baseline).assign_attrs(field.attrs).rename(field.name)
     values = mesh.at_nodes(magnitude)
     if np.isnan(values).all():
         raise ResultError("The field is NaN everywhere. Check its mask: coordinates are in metres.")
@@ -76,7 +78,7 @@ def find_focus(mesh: StoredMesh, field: xr.DataArray, search: bool = True) -> xr
     for axis in [*range(1, mesh.dimension), 0, *range(1, mesh.dimension)] if peak > 0 else []:
         point[axis], sizes[axis] = _centre_and_size(*profile(mesh, magnitude, point, axis), point[axis], level)
 
-    entries = {"peak": (peak, field.attrs.get("units", "Pa"), "largest magnitude at a node")}
+    entries = {"peak": (peak + baseline, field.attrs.get("units", "Pa"), "largest magnitude at a node")}
     entries |= {axis: (x, "m", f"{axis} of the focus") for axis, x in zip(AXES, point, strict=False)}
     entries |= {
         name: (size, "m", f"-6 dB size along {axis}")

@@ -10,7 +10,7 @@ import xarray as xr
 from jmgtlab.case.units import pretty, to_si
 from jmgtlab.errors import ResultError
 from jmgtlab.files import PathLike, atomic, check_writable
-from jmgtlab.results.layout import AXES, FIELD
+from jmgtlab.results.layout import AXES, FIELD, between_nodes
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.results.subdivision import Subdivision
 
@@ -50,11 +50,11 @@ def to_grid(dataset: xr.Dataset, mesh: StoredMesh, subdivision: Subdivision) -> 
                     mesh.trimmed(values.sel(harmonic=number)).values
                 )
         elif "node" in values.dims and name not in AXES:
-            grid.point_data[name] = subdivision.values(mesh.trimmed(values).values)
+            grid.point_data[name] = between_nodes(values, subdivision.values)(mesh.trimmed(values).values)
     if "time" in dataset.coords:
         grid.field_data["time"] = [float(dataset["time"])]
-    if "u" in grid.point_data:
-        grid.set_active_scalars("u")
+    for name in {"u", "temperature"} & set(grid.point_data):
+        grid.set_active_scalars(name)
     return grid
 
 

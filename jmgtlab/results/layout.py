@@ -1,13 +1,22 @@
 """The dataset's variables: their units and long names."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from jmgtlab.errors import ResultError
 
 FIELD = ("cell", "node")
 AXES = ("x", "y", "z")
+
+NO_HEAT_SOURCE = (
+    "This result has no heat_source. Solve again with heat_source = true under [record]: "
+    "jl.solve(ds.jmgt.case.replace(heat_source=True)), or jmgtlab run CASE.toml --set heat_source=true."
+)
+# What a result of `heat` has in place of the fields that functions take by default.
+_THERMAL_DEFAULTS = {"u": "temperature", "u_max": "temperature_max"}
 
 # "{m}" stands for the root of the domain's measure in metres, which every L² norm carries.
 _ERROR_NORMS = {
@@ -37,6 +46,20 @@ _DESCRIPTIONS = {
     "harmonic_drift": ("1", "relative change of the amplitude in a period, where it is largest"),
     "harmonic_is_noise": ("1", "1 if the harmonic is no stronger than the run's numerical noise"),
     "source_power": ("W{per}", "acoustic power of the sources"),
+    "source_pressure": ("Pa", "amplitude that gives the stated power"),
+    "heat_source": ("W/m^3", "power lost by the wave"),
+    "heat_power": ("W{per}", "power lost by the wave in the whole domain"),
+    "heat_drift": ("1", "relative change of that power in the last period"),
+    "temperature": ("°C", "temperature"),
+    "temperature_max": ("°C", "highest temperature"),
+    "peak_temperature": ("°C", "temperature of the hottest place"),
+    "probe_temperature": ("°C", "temperature at the probe"),
+    "cem43": ("min", "thermal dose, CEM43"),
+    "absorbed_power": ("W{per}", "mean power that heats, in the strongest exposure"),
+    "lesion_volume": ("{m2}", "volume of the lesion"),
+    "lesion_length": ("m", "extent of the lesion along x"),
+    "lesion_width": ("m", "extent of the lesion along y"),
+    "lesion_x": ("m", "x of the lesion's centre"),
     "layer_depth": ("m", "depth into the absorbing layer; negative inside the domain"),
     "estimated_error": ("1", "estimated relative error"),
     "exposure": ("Pa^2 s", "time integral of the squared pressure"),
@@ -84,9 +107,29 @@ def variable(name: str, dims: tuple[str, ...], values: Any, measure_dimension: i
 
 def field_of(dataset: xr.Dataset, name: str | xr.DataArray) -> xr.DataArray:
     """The variable of that name, or the array itself, once it is known to lie on cells and nodes."""
+    if isinstance(name, str) and is_thermal(dataset):
+        name = _THERMAL_DEFAULTS.get(name, name)
     field = name if isinstance(name, xr.DataArray) else dataset.data_vars.get(name)
     if field is None or not set(FIELD) <= set(field.dims):
         known = [str(key) for key, values in dataset.data_vars.items() if "node" in values.dims]
         label = name if isinstance(name, str) else name.name
+        if label == "heat_source":
+            raise ResultError(NO_HEAT_SOURCE)
         raise ResultError(f"'{label}' is not a field over (cell, node). This dataset has: {', '.join(known)}.")
     return field
+
+
+def is_thermal(dataset: xr.Dataset) -> bool:
+    """Whether it comes from `heat`."""
+    return "cem43" in dataset
+
+
+def between_nodes(
+    field: xr.DataArray, interpolate: Callable[[np.ndarray], np.ndarray]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A dose spans many decades within a cell, so it is its logarithm that is interpolated."""
+    return (lambda values: np.exp(interpolate(np.log(values)))) if is_dose(field) else interpolate
+
+
+def is_dose(field: xr.DataArray) -> bool:
+    return field.name == "cem43" and field.attrs.get("units") == "min" and not (field <= 0).any()

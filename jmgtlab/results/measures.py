@@ -50,7 +50,7 @@ def mechanical_index(lowest: xr.DataArray, case: Case) -> xr.DataArray:
     return (-lowest).clip(min=0) / 1e6 / np.sqrt(frequency / 1e6)
 
 
-def _duty_cycle(case: Case, duty_cycle: object, repetition: object) -> tuple[float, str]:
+def duty_cycle_of(case: Case, duty_cycle: object, repetition: object) -> tuple[float, str]:
     pulse = derived.pulse_of(case)
     if duty_cycle is not None and repetition is not None:
         raise ResultError("duty_cycle and repetition state the same thing. Keep one of them.")
@@ -77,11 +77,13 @@ def summary(run: xr.Dataset, mesh: StoredMesh, case: Case, duty_cycle: object, r
     point = np.array([float(focus[axis]) for axis in AXES[: mesh.dimension]])
     # Each peak lies at its own place along the focal lobe.
     x, along = beam.profile(mesh, xr.concat([flux, highest, -lowest], "field", combine_attrs="drop"), point, 0)
+    line = np.column_stack([x, np.tile(point[1:], (len(x), 1))])
+    along[:, mesh.near_point_source(line)] = np.nan
     flux_along, positive, negative = along[:, (lobe := beam.focal_lobe(x, along[0], point[0]))]
     depth = x[lobe] - mesh.bounds[0, 0]
     derating = 10 ** (-_DERATING_DB_PER_M_AND_HZ * frequency * depth / 20)
     derated = (negative * derating)[np.nan_to_num(flux_along * derating**2).argmax()]
-    duty, repeated = _duty_cycle(case, duty_cycle, repetition)
+    duty, repeated = duty_cycle_of(case, duty_cycle, repetition)
     power, root_mhz = run.get("source_power"), np.sqrt(frequency / 1e6)
 
     entries = {

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jmgtlab.case import derived
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case, parse_case
 from jmgtlab.element import lagrange, node_count
 from jmgtlab.errors import ResultError
 from jmgtlab.locate import fold_about_axis, locate
-from jmgtlab.results.layout import AXES, FIELD
+from jmgtlab.results.layout import AXES, FIELD, between_nodes, is_thermal
 
 
 def mesh_dims(dataset: xr.Dataset) -> list[str]:
@@ -57,7 +58,7 @@ class StoredMesh:
             raise ResultError("This run failed, and has no mesh. Its `failure` variable says why.")
         self.all_nodes = self.nodes = nodes[:cells, :size, ~np.isnan(nodes[0, 0])]
         self.dimension = self.nodes.shape[2]
-        self.case = stored_case(dataset)
+        self.case, self._is_thermal = stored_case(dataset), is_thermal(dataset)
         self._stored_cells, self._stored_depth = dataset.sizes["cell"], None
         if "layer_depth" in dataset.variables:
             self._stored_depth = dataset["layer_depth"].transpose(*FIELD).values[:cells, :size]
@@ -73,6 +74,7 @@ class StoredMesh:
                 ~self._in_layer(self.nodes + 1e-4 * (centres - self.nodes), shrunk_depth).all(axis=1)
             )
             self.nodes, self.inside = self.nodes[self.cells], self.inside[self.cells]
+        self.inside &= ~self.near_point_source(self.nodes)
         self._window = {"cell": self.cells, "node": slice(size)}
         degree = next((q for q in range(1, size) if node_count(self.dimension, q) == size), None)
         if degree is None:
@@ -86,6 +88,16 @@ class StoredMesh:
             return np.linalg.norm(points - shape.clip(points), axis=-1) > 1e-9 * shape.absorbing_layer
         return np.zeros(points.shape[:-1], bool) if stored_depth is None else stored_depth > 0
 
+    def near_point_source(self, points: np.ndarray) -> np.ndarray:
+        """Within a wavelength. The pressure at a point is infinite, so the mesh's value there is no peak."""
+        near = np.zeros(points.shape[:-1], dtype=bool)
+        for source in self.case.sources if self.case and self.dimension > 1 and not self._is_thermal else ():
+            if source.position and self.case:
+                reach = derived.materials(self.case)[0].c / (source.main_frequency or np.inf)
+                reach = min(reach or np.inf, np.ptp(self.all_nodes[..., 0]) / 10)
+                near |= np.linalg.norm(points - source.position, axis=-1) < reach
+        return near
+
     @cached_property
     def bounds(self) -> np.ndarray:
         bounds = np.array([self.vertices.min(axis=(0, 1)), self.vertices.max(axis=(0, 1))])
@@ -97,7 +109,7 @@ class StoredMesh:
         return (values.max("node") if "node" in values.dims else values).values[self.cells]
 
     def at_nodes(self, field: xr.DataArray) -> np.ndarray:
-        """`trimmed`, with NaN in the absorbing layer."""
+        """`trimmed`, with NaN in the absorbing layer and around point sources."""
         return np.where(self.inside, self.trimmed(field).values, np.nan)
 
     def in_plane(self, x: float, y: float) -> tuple[float, ...]:
@@ -135,7 +147,7 @@ class StoredMesh:
             return np.where(inside, np.reshape(rows, (*values.shape[:-2], len(inside))), np.nan)
 
         return xr.apply_ufunc(
-            evaluate,
+            between_nodes(field, evaluate),
             self.trimmed(field),
             input_core_dims=[FIELD],
             output_core_dims=[["point"]],

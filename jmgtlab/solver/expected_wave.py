@@ -41,7 +41,7 @@ def _source_frequency(problem: Problem, index: int) -> float:
         return frequency
 
     def of_formula() -> float:
-        whole, cell = problem.domain.whole, problem.labels.sources[index][0] // (problem.domain.dimension + 1)
+        whole, cell = problem.domain.whole, problem.labels.source_cells[index][0]
         assert whole is not None and source.strength is not None
         signal = as_formula(source.strength).bind(
             whole.points[whole.cells[cell]].mean(axis=0, keepdims=True), key=f"sources.{index}"

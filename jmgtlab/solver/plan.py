@@ -9,6 +9,7 @@ from jmgtlab.case.data import Forcing
 from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
+from jmgtlab.fem.emitters import emitters_of
 from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate
 from jmgtlab.solver.expected_wave import Wave
@@ -104,12 +105,14 @@ def _guessed_softening(problem: Problem) -> float:
     if case.forcing != Forcing() or problem.is_manufactured or problem.ranks.max(problem.initial_data[1].any()):
         return 0.99 * _STATED_ALLOWANCE
     amplitude = (2 * problem.domain.dimension + 1) * problem.ranks.max(np.abs(problem.initial_data[0]).max(initial=0))
-    for source in case.sources:
-        if not (source.is_tone and isinstance(source.strength, float) and source.frequency):
+    if problem.labels.source_points:
+        return 0.99 * _STATED_ALLOWANCE
+    for source, strength in ((emitter.source, emitter.strength) for emitter in emitters_of(problem)):
+        if not (source.is_tone and isinstance(strength, float) and source.frequency):
             return 0.99 * _STATED_ALLOWANCE
         wavenumber = 2 * np.pi * source.frequency / c
         gain = (wavenumber * getattr(case.geometry, "sag", 0.0)) ** (0.5 if case.geometry.shape == "arc" else 1)
-        launched = abs(source.amplitude * source.strength) * (1 if source.normal_gradient is None else 2 / wavenumber)
+        launched = abs(source.amplitude * strength) * (1 if source.normal_gradient is None else 2 / wavenumber)
         amplitude += launched * max(2.0, 1.7 * gain)
     return min(amplitude * problem.ranks.max(np.abs(problem.nodal_k).max(initial=0)), 0.99 * _STATED_ALLOWANCE)
 

@@ -10,11 +10,13 @@ import xarray as xr
 
 from jmgtlab.case import derived
 from jmgtlab.errors import BlowUpError, CaseError
+from jmgtlab.fem.emitters import emitters_of
 from jmgtlab.fem.problem import Problem
 from jmgtlab.recording.dataset import DatasetBuilder
 from jmgtlab.recording.envelopes import LastPeriod, Summaries
 from jmgtlab.recording.error_norms import ErrorNorms
 from jmgtlab.recording.harmonics import Harmonics
+from jmgtlab.recording.heat_source import HeatSource
 from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.recording.series import Diagnostics, Probes
 from jmgtlab.recording.snapshots import Snapshots
@@ -24,6 +26,7 @@ from jmgtlab.solver import estimate
 from jmgtlab.solver.expected_wave import Wave
 from jmgtlab.solver.guards import outcome, resolution
 from jmgtlab.solver.guards.drive import drive_warning
+from jmgtlab.solver.guards.power import power_warnings
 from jmgtlab.solver.guards.shocks import shock_report
 from jmgtlab.solver.guards.watch import Watch
 from jmgtlab.solver.plan import Plan, size_of
@@ -53,10 +56,13 @@ class Run:
         frequency = derived.tone_frequency(case)
         if steady := frequency is not None and frequency * case.numerics.end >= 1 > 2 * frequency * plan.dt:
             self._recorders.append(LastPeriod(problem, stepper, plan.steps, frequency))  # type: ignore[arg-type]
-        if steady or derived.pulse_of(case):
+        # A given pressure has no load from which to read the velocity.
+        if (steady or derived.pulse_of(case)) and not any(each.sets_the_pressure for each in emitters_of(problem)):
             self._recorders.append(SourcePower(problem, stepper, plan.steps, frequency))
         if case.record.harmonics:
             self._recorders.append(Harmonics(problem, stepper, plan.steps))
+        if case.record.heat_source:
+            self._recorders.append(HeatSource(problem, stepper, plan.steps))
         if case.exact is not None:
             self._recorders += [
                 ErrorNorms(problem, plan.dt, plan.steps, kind) for kind in sorted(set(case.record.errors), reverse=True)
@@ -121,6 +127,8 @@ class Run:
         recorded: Recorded = {"step_time": (("step_time",), np.arange(self.steps_recorded) * self.plan.dt)}
         for recorder in [self.snapshots, *self._recorders[:-1]]:
             recorded |= recorder.result(self.steps_recorded)
+        if pressures := [each.strength for each in emitters_of(self.problem) if each.source.power]:
+            recorded["source_pressure"] = (("source",), pressures)
         if not self.problem.ranks.is_root:
             return None
         dataset = self._builder.build(recorded, {}).assign(self._builder.relaxations())
@@ -134,6 +142,7 @@ class Run:
         case, told = self.problem.case, self.watch.warnings
         if not self.problem.is_manufactured and (silence := outcome.silence_warning(dataset, case)):
             told["silence"] = silence
+        told |= power_warnings(dataset, case)
         if "harmonics" in dataset and self._wave is not None:
             dataset["harmonic_is_noise"] = outcome.noise_marks(dataset, case, self.problem.is_linear)
             found = outcome.harmonic_warnings(dataset, case, self._wave.path_phase)

@@ -19,7 +19,7 @@ from jmgtlab.solver.run_to_end import prepared
 
 def distance_from_westervelt(case: Case, progress: Progress = False) -> xr.Dataset:
     """The two norms of Theorem 2."""
-    quiet = case.replace(snapshots=0, probes=(), harmonics=0, errors="interpolant")
+    quiet = case.replace(snapshots=0, probes=(), harmonics=0, heat_source=False, errors="interpolant")
     with prepared(quiet) as relaxing:
         problems, wave, softening = (relaxing, Problem(quiet.replace(tau=0))), expected_wave(relaxing), 0.0
         while True:

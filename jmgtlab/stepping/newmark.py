@@ -11,10 +11,13 @@ import numpy as np
 
 from jmgtlab.errors import BlowUpError
 from jmgtlab.fem.factor import Factor
+from jmgtlab.fem.given_pressure import given_pressure_loads
 from jmgtlab.fem.integration import CellRule
-from jmgtlab.fem.loads import forcing_loads, memories, source_loads
+from jmgtlab.fem.loads import forcing_loads, memories
 from jmgtlab.fem.matrices import Assembler, Matrix
 from jmgtlab.fem.problem import Problem
+from jmgtlab.fem.source_loads import source_loads
+from jmgtlab.stepping.explicit.batches import Batches
 from jmgtlab.stepping.near_solver import Forecast, NearSolver, Operator
 from jmgtlab.stepping.newmark_relaxation import Relaxing
 from jmgtlab.stepping.stepper import Stepper
@@ -44,6 +47,8 @@ def _assemble(problem: Problem, assembler: Assembler, penalties: np.ndarray) -> 
 
 
 class Newmark(Stepper):
+    lag_rule = (1, -1, 0), (0.5, 0.5, 0)
+
     def __init__(self, problem: Problem, dt: float, penalty: float | str, implicit: bool) -> None:
         self.problem, self.dt, self.step = problem, dt, 0
         self._implicit = implicit
@@ -68,7 +73,7 @@ class Newmark(Stepper):
         mass_weights = self._rule.weights * space.compressibility[: space.domain.owned, None]
         self._k_weights = problem.k_at(self._rule.points) * mass_weights / space.frozen[: space.domain.owned, None]
 
-        self._forcing = forcing_loads(problem, dt)
+        self._forcing = forcing_loads(problem, dt) + given_pressure_loads(problem, dt, penalty)
         slope = np.array([-dt / 2, dt / 2]), np.array([-1 / dt, 1 / dt])
         self._sources = source_loads(problem, dt, (np.zeros(1), np.ones(1)), slope)
         self._relaxing = Relaxing(problem, dt) if problem.relaxation_times.shape[1] else None
@@ -144,9 +149,9 @@ class Newmark(Stepper):
             load -= matrices.layer[0] @ z_t + matrices.layer[1] @ z
         for part in self._forcing:
             load[part.cells] += part.at(self.step)
-        for part, source in zip(self._sources, self.problem.case.sources, strict=True):
+        for part in self._sources:
             # At t = 0 half of a pressure's central difference lies before the start.
-            load[part.cells] += part.at(self.step) * (2 if self.step == 0 and source.normal_gradient is None else 1)
+            load[part.cells] += part.at(self.step) * (2 if self.step == 0 and part.differenced else 1)
         return load
 
     def _near_weights(self, u: np.ndarray, u_t: np.ndarray) -> np.ndarray:
@@ -232,6 +237,11 @@ class Newmark(Stepper):
     @property
     def raw_u(self) -> np.ndarray:
         return self.u.ravel()
+
+    def in_batches(self) -> tuple[Batches, np.ndarray]:
+        space = self.problem.space
+        batches = space.kept("batches", None, lambda: Batches(space, np.arange(space.shape[0]), np.float64))
+        return batches, batches.pack(self.u)
 
     def field(self, name: str) -> np.ndarray:
         return getattr(self, name)

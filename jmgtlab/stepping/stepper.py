@@ -5,6 +5,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from jmgtlab.stepping.explicit.batches import Batches
+from jmgtlab.stepping.explicit.captured_loss import CapturedLoss
+
 
 class Stepper(ABC):
     """Holds this rank's state at `step`, starting from step 0."""
@@ -18,6 +21,8 @@ class Stepper(ABC):
     is_finite: bool
     # This rank's least and greatest k u at the nodes.
     ku_range: tuple[float, float]
+    # How z = u + τ u_t is discretised: the weights of a difference and of a mean, on the last three steps.
+    lag_rule: tuple[tuple[float, ...], tuple[float, ...]]
 
     @property
     @abstractmethod
@@ -42,6 +47,14 @@ class Stepper(ABC):
     @abstractmethod
     def extremes(self, last_step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """max u, min u and ∫ u² dt, up to the present step or the one before it."""
+
+    @abstractmethod
+    def in_batches(self) -> tuple[Batches, np.ndarray]:
+        """u as the kernels read it, with its layout."""
+
+    def captured_loss(self) -> CapturedLoss | None:
+        """A meter of what the scheme itself dissipates, if it does."""
+        return None
 
     def by_cell(self) -> dict[str, np.ndarray]:
         """What the scheme itself has to report for each owned cell, by variable."""

@@ -11,10 +11,11 @@ from jmgtlab.case.model import Case
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import Shot
-from jmgtlab.views.outlines import source_lines
+from jmgtlab.views.outlines import lesion_outline, source_lines
 from jmgtlab.views.stage import length_unit
 
 SOURCE_COLOUR = "#1b9e77"
+LESION_COLOUR = "#35d0ff"
 REGION_COLOUR = "#8c8c8c"
 
 
@@ -37,3 +38,8 @@ def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, regions: np.ndarray, 
     colours = ScalarMappable(Normalize(*shot.scale.limits), shot.scale.colormap)
     axes.figure.colorbar(colours, cax=axes.inset_axes([1.03, 0, 0.035, 1]), label=shot.scale.label)
     return image
+
+
+def outline_lesion(axes: Any, mesh: StoredMesh, dose_over_lethal: np.ndarray) -> None:
+    segments = lesion_outline(mesh, dose_over_lethal) / length_unit(mesh)[0]
+    axes.add_collection(LineCollection(list(segments), colors=LESION_COLOUR, linewidths=1), autolim=False)

@@ -1,4 +1,4 @@
-"""Where a case's sources lie in the flat picture."""
+"""Where a case's sources and a lesion lie in the flat picture."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from jmgtlab.case import derived
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, Transducer
 from jmgtlab.case.model import Case
 from jmgtlab.case.text import fold
-from jmgtlab.views.surfaces import Window
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.views.surfaces import Window, flat
 
 
 def source_lines(case: Case, extent: Window) -> list[np.ndarray]:
@@ -14,7 +15,7 @@ def source_lines(case: Case, extent: Window) -> list[np.ndarray]:
     shape, lines = case.geometry, []
     if not isinstance(shape, BuiltShape):
         return []
-    along = np.linspace(0, 1, 201)
+    along = np.linspace(0, 1, 1001)
     for source, boundary in zip(case.sources, map(fold, derived.source_boundaries(case)), strict=True):
         if isinstance(shape, Transducer) and boundary == "source":
             y = shape.aperture * (along - 0.5)
@@ -28,5 +29,22 @@ def source_lines(case: Case, extent: Window) -> list[np.ndarray]:
         else:
             continue
         seen_from = np.column_stack([line[:, 0], np.abs(line[:, 1]) if shape.revolved else line[:, 1], 0 * along])
-        lines.append(np.where(source.contains(seen_from)[:, None], line, np.nan))
+        driven = source.contains(seen_from)
+        if source.layout_keys and driven.any():
+            across, is_round = seen_from[:, derived.lateral_axis(case, boundary)], derived.is_round(case, boundary)
+            across = np.abs(across) if is_round else across
+            spans = source.spans(across[driven].min(), across[driven].max(), is_round)
+            driven &= ((spans[:, :1] <= across) & (across <= spans[:, 1:])).any(axis=0)
+            driven &= np.abs(across - (not is_round) * spans.mean()) >= (source.hole or 0) / 2
+        lines.append(np.where(driven[:, None], line, np.nan))
     return lines
+
+
+def lesion_outline(mesh: StoredMesh, dose_over_lethal: np.ndarray) -> np.ndarray:
+    """Segments (segment, end, x-y) on which the dose is just lethal."""
+    surface = flat(mesh)
+    values, corners = surface.values(np.log(dose_over_lethal))[surface.triangles], surface.points[surface.triangles, :2]
+    onward = np.roll(values, 1, axis=1)
+    cut = (values >= 0) != (onward >= 0)
+    share = (values[cut] / (values[cut] - onward[cut]))[:, None]
+    return ((1 - share) * corners[cut] + share * np.roll(corners, 1, axis=1)[cut]).reshape(-1, 2, 2)

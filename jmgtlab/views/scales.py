@@ -8,17 +8,17 @@ import xarray as xr
 
 from jmgtlab.errors import ResultError
 from jmgtlab.results.export import at_time
-from jmgtlab.results.layout import field_of
+from jmgtlab.results.layout import field_of, is_dose
 
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
 
 def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
     """The divisor, and its unit, that shows `magnitude` as a number from 0.1 to 100."""
-    if not 0 < magnitude < math.inf or unit not in ("Pa", "s", "m", "Hz", "W/m^2"):
+    if not 0 < magnitude < math.inf or unit not in ("Pa", "s", "m", "Hz", "W/m^2", "W/m^3"):
         return 1.0, unit
     power = int(np.clip(math.floor((math.log10(magnitude) + (1 if unit == "Pa" else 0.3)) / 3), -3, 3))
-    return 1000.0**power, _PREFIXES[power] + unit.replace("^2", "²")
+    return 1000.0**power, _PREFIXES[power] + unit.replace("^2", "²").replace("^3", "³")
 
 
 def round_up(value: float) -> float:
@@ -33,12 +33,13 @@ def round_up(value: float) -> float:
 
 @dataclass(frozen=True)
 class ColourScale:
-    """A signed field is centred on zero; a magnitude starts there. `limit` is in SI units."""
+    """A signed field is centred on zero; a magnitude starts at its `floor`. `limit` is in SI units."""
 
     limit: float
     signed: bool
     name: str
     si_unit: str = "Pa"
+    floor: float = 0.0
 
     @property
     def colormap(self) -> str:
@@ -51,7 +52,7 @@ class ColourScale:
     @property
     def limits(self) -> tuple[float, float]:
         """In the units of `label`."""
-        return -self.signed * self.limit / self.divisor, self.limit / self.divisor
+        return (-self.limit if self.signed else self.floor) / self.divisor, self.limit / self.divisor
 
     @property
     def label(self) -> str:
@@ -71,8 +72,22 @@ def one_field(dataset: xr.Dataset, name: str | xr.DataArray, time: object) -> xr
     return field
 
 
+def as_drawn(field: xr.DataArray) -> xr.DataArray:
+    """A dose by its logarithm."""
+    if not is_dose(field):
+        return field
+    return (
+        field.copy(data=np.log10(field.data))
+        .rename("log_dose")
+        .assign_attrs(units="1", long_name="log₁₀ of CEM43 in minutes")
+    )
+
+
 def scale_of(field: xr.DataArray, limit: float | None = None) -> ColourScale:
     low, high = float(field.min()), float(field.max())
-    signed = field.name == "u" or low < -1e-3 * high
-    label = field.attrs.get("long_name", str(field.name or "field"))
-    return ColourScale(limit or round_up(max(-low, high)), signed, label, field.attrs.get("units", "1"))
+    label, unit = field.attrs.get("long_name", str(field.name or "field")), field.attrs.get("units", "1")
+    if field.name == "log_dose":
+        return ColourScale(math.log10(limit) if limit else min(max(math.ceil(high), 1), 6), False, label, unit, -2)
+    if (floor := field.attrs.get("baseline")) is not None:
+        return ColourScale(limit or floor + round_up(high - floor), False, label, unit, floor)
+    return ColourScale(limit or round_up(max(-low, high)), field.name == "u" or low < -1e-3 * high, label, unit)

@@ -76,10 +76,12 @@ class Stage:
         for surface, data in zip(self._surfaces, self._data, strict=True):
             data["field"][:] = values = surface.values(field)
             if self._style == "relief":
-                data.points[:, 2] = values / self._scale.limits[1] * self.bounds[2, 1]
+                low, high = 0 if self._scale.signed else self._scale.limits[0], self._scale.limits[1]
+                heights = np.clip(values, low, high) if self._scale.floor else values
+                data.points[:, 2] = (heights - low) / (high - low) * self.bounds[2, 1]
         if self._style == "isosurface":
             self._grid["field"] = self._volume.values(field)
-            half = np.abs(field).max() / 2
+            half = (np.abs(field).max() + self._scale.floor) / 2
             shell = self._grid.contour([-half, half] if self._scale.signed else [half], "field")
             self._plotter.remove_actor(self.actor, render=False)
             if half > 0 and shell.n_points:

@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from jmgtlab.case.units import pretty, to_si
+from jmgtlab.results.layout import is_thermal
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import DEFAULT_ORBIT, Canvas, Shot
 from jmgtlab.views.render_thread import new_plotter, on_render_thread
-from jmgtlab.views.scales import ColourScale, one_field, scale_of
+from jmgtlab.views.scales import ColourScale, as_drawn, one_field, scale_of
 from jmgtlab.views.stage import Stage
 
 STILL_BUDGET = 400_000
@@ -21,7 +22,7 @@ def _chosen(
 ) -> tuple[StoredMesh, xr.DataArray, ColourScale, np.ndarray]:
     """The mesh, the field, its colours, and where it is largest."""
     mesh = StoredMesh(dataset)
-    field = mesh.trimmed(one_field(dataset, name, time)).compute()
+    field = as_drawn(mesh.trimmed(one_field(dataset, name, time)).compute())
     scale = scale_of(field, None if limit is None else to_si(limit, "Pa"))
     return mesh, field, scale, mesh.nodes.reshape(-1, mesh.dimension)[np.nan_to_num(np.abs(field.values)).argmax()]
 
@@ -63,7 +64,7 @@ def picture(
     ax: Any = None,
 ) -> Any:
     """The same as `scene`, rendered onto Matplotlib axes (`ax`, or new ones), which are returned."""
-    from jmgtlab.views.framing import frame
+    from jmgtlab.views.framing import frame, outline_lesion
 
     mesh, field, scale, peak = _chosen(dataset, name, time, limit)
     left, right, bottom, top = surfaces.plane_extent(mesh)
@@ -84,6 +85,8 @@ def picture(
 
         ax = plt.subplots(figsize=(7.5, 1 + 5.6 * aspect), layout="constrained")[1]
     frame(ax, pixels, mesh, mesh.by_cell(dataset["region"]), dataset.jmgt.case, shot)
+    if is_thermal(dataset) and style == "flat":
+        outline_lesion(ax, mesh, mesh.trimmed(dataset["cem43"]).values / dataset.lesion_dose)
     if "time" in field.coords:
         ax.set_title(f"t = {pretty(float(field['time']), 's')}")
     return ax

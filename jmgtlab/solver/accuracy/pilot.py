@@ -41,7 +41,7 @@ def fly_pilots(asked: Case, guess: Case, run: Runner, needs_field: bool) -> Find
     if asked.numerics.t_end and not layer and not needs_field:
         return Findings(None, asked.numerics.t_end, shape.absorbing_layer, 0.0)
     plain = (
-        guess.replace(k_scale=0, snapshots=0, harmonics=0, exact=None, **dict.fromkeys(STEP_KEYS))
+        guess.replace(k_scale=0, snapshots=0, harmonics=0, heat_source=False, exact=None, **dict.fromkeys(STEP_KEYS))
         if not _is_manufactured(guess)
         else guess
     )
@@ -139,7 +139,7 @@ def _until_it_ends(asked: Case, pilot: Case, run: Runner, tolerance: float) -> t
     period = 1 / (frequency or frequencies(asked)[0])
     rise = pulse.end if pulse else max([s.delay + s.ramp_cycles * period for s in asked.sources], default=0.0)
     impedances = [material.c * material.rho for material in derived.materials(asked)]
-    walls = asked.boundaries.default != "absorbing" or asked.boundaries.rigid or asked.boundaries.neumann
+    walls = {asked.boundaries.default, *asked.boundaries.listed.values()} != {"absorbing"}
     echoes = walls or max(impedances) > (1 + tolerance) * min(impedances) or not isinstance(asked.geometry, Transducer)
     span = rise + 5 * (asked.medium.tau + period) + (2.2 if echoes else 1.2) * crossing_time(asked)
     for _ in range(_MOST_DOUBLINGS + 1):

@@ -34,9 +34,23 @@ def _relative_norm(ours: np.ndarray, theirs: np.ndarray) -> float:
     return float(np.linalg.norm((ours - theirs)[both]) / max(np.linalg.norm(theirs[both]), 1e-300))
 
 
+def _where_strong(fields: list[xr.DataArray], meshes: tuple[StoredMesh, ...]) -> float:
+    """The relative difference in the mean square, within 6 dB of the peak."""
+    ours = meshes[0].at_nodes(fields[0])
+    strong = np.flatnonzero(np.abs(ours) >= 0.5 * np.nanmax(np.abs(ours)))
+    strong = strong[:: 1 + len(strong) // _MOST_POINTS]
+    there = meshes[1].sample(fields[1], meshes[1].sampler(meshes[0].nodes.reshape(ours.size, -1)[strong])).values
+    return _relative_norm(ours.flat[strong], there)
+
+
 def differences(run: xr.Dataset, other: xr.Dataset, case: Case) -> list[Difference]:
     meshes = StoredMesh(run), StoredMesh(other)
     found = [*_peaks(run, other, meshes, case), *_harmonics(run, other, meshes), *_probes(run, other)]
+    if "heat_source" in run and "heat_source" in other:
+        peaks = (
+            float(np.nanmax(m.at_nodes(each["heat_source"]))) for each, m in zip((run, other), meshes, strict=True)
+        )
+        found.append(_of_values("heat source", next(peaks), next(peaks), 0.0)._replace(counts=False))
     if run.sizes.get("time") and np.array_equal(run["time"], other["time"]):
         # A pulse's peak may be its initial value, which says nothing of how it travels.
         alone = not (case.record.probes or case.record.harmonics or derived.tone_frequency(case))
@@ -50,6 +64,11 @@ def _peaks(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...], c
     highest = [float(np.nanmax(mesh.at_nodes(each[high]))) for each, mesh in pairs]
     lowest = [float(np.nanmin(mesh.at_nodes(each[low]))) for each, mesh in pairs]
     scale = max(highest[1], -lowest[1])
+    if meshes[0].dimension > 1 and any(source.position for source in case.sources):
+        # Its peak lies on the rim of what is left out around a point, where two meshes have other nodes.
+        for quantity, name, values in (("p+", high, highest), ("p-", low, lowest)):
+            yield Difference(quantity, values[0], values[1], _where_strong([run[name], other[name]], meshes))
+        return
     yield _of_values("p+", highest[0], highest[1], scale)
     yield _of_values("p-", lowest[0], lowest[1], scale)
     if case.sources and meshes[0].dimension > 1 and scale > 0:
@@ -63,14 +82,14 @@ def _harmonics(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...
     for number in run["harmonic"].values if "harmonics" in run else ():
         fields = [each["harmonics"].sel(harmonic=number) for each in (run, other)]
         ours, theirs = (mesh.at_nodes(field) for mesh, field in zip(meshes, fields, strict=True))
-        strong = np.flatnonzero(ours >= 0.5 * np.nanmax(ours))
-        strong = strong[:: 1 + len(strong) // _MOST_POINTS]
-        there = meshes[1].sample(fields[1], meshes[1].sampler(meshes[0].nodes.reshape(ours.size, -1)[strong])).values
         peak = _of_values(f"harmonic {number}", float(np.nanmax(ours)), float(np.nanmax(theirs)), 0.0)
         noise = all(
             "harmonic_is_noise" not in each or each["harmonic_is_noise"].sel(harmonic=number) for each in (run, other)
         )
-        yield peak._replace(relative=max(peak.relative, _relative_norm(ours.flat[strong], there)), counts=not noise)
+        cut_off = meshes[0].near_point_source(meshes[0].nodes).any()
+        yield peak._replace(
+            relative=max(peak.relative * (not cut_off), _where_strong(fields, meshes)), counts=not noise
+        )
 
 
 def _probes(run: xr.Dataset, other: xr.Dataset) -> Iterator[Difference]:

@@ -44,11 +44,13 @@ def _signals(problem: Problem) -> Iterator[tuple[str, np.ndarray, int]]:
     case = problem.case
     for index, source in enumerate(case.sources):
         # A tone that starts at a zero is judged by its frequency alone.
-        if not (source.is_tone and source.cycles is None):
+        phases = np.reshape(source.phases or 0.0, (-1, 1))
+        jumps = not source.ramp_cycles and np.abs(np.sin(source.phase + phases)).max() > 1e-9
+        if jumps or not (source.is_tone and source.cycles is None):
             signals = drive.source_signals(case, source, drive.sample_times(case.numerics.end))
             yield f"sources.{index}", signals, int(source.normal_gradient is not None)
     for key, signals in drive.forcing_signals(case, drive.sample_times(case.numerics.end, drive.SAMPLES // 8)):
-        yield f"forcing.{key}", signals[np.argsort(np.abs(signals).max(axis=1))[-3:]], 1
+        yield f"forcing.{key}", signals[np.argsort(np.abs(signals).max(axis=1))[-3:]], int(key != "g_D")
 
 
 def _lost_in_time(

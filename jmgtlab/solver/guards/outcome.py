@@ -23,7 +23,7 @@ _FEWEST_POINTS = 3.8
 
 def silence_warning(run: xr.Dataset, case: Case) -> str | None:
     loudest = max(float(run["u_max"].max()), -float(run["u_min"].min()))
-    stated = [abs(s.amplitude * s.pressure) for s in case.sources if isinstance(s.pressure, float)]
+    stated = [abs(s.amplitude * s.pressure) for s in case.sources if isinstance(s.pressure, float) and not s.position]
     t_end = pretty(case.numerics.end, "s")
     if loudest <= 10 * _SILENT * min(stated, default=0.0) / np.hypot(
         1, 7 * case.medium.tau * max([0, *derived.frequencies(case)])

@@ -7,6 +7,7 @@ import numpy as np
 from jmgtlab.case import derived
 from jmgtlab.element import diameters, volumes
 from jmgtlab.fem.problem import Problem
+from jmgtlab.fem.space import Space
 from jmgtlab.kernels.shocks import Damper, Shocks
 from jmgtlab.meshing.simplex_mesh import face_neighbours
 from jmgtlab.stepping.explicit.operators import Operators
@@ -95,7 +96,7 @@ def _coarsening(problem: Problem) -> np.ndarray:
     upstream = neighbour
     if problem.labels.sources:
         centres = mesh.vertices.mean(axis=1)
-        middle = centres[np.concatenate(problem.labels.sources) // sides].mean(axis=0)
+        middle = centres[np.concatenate(problem.labels.source_cells)].mean(axis=0)
         middle[1:] *= not problem.domain.axisymmetric
         distance = np.linalg.norm(centres - middle, axis=1)
         upstream = np.where(distance[neighbour] < distance[:, None], neighbour, np.arange(len(size))[:, None])
@@ -105,11 +106,16 @@ def _coarsening(problem: Problem) -> np.ndarray:
     return size / finest
 
 
+def damped_shares(space: Space) -> np.ndarray:
+    """For each of a cell's modes."""
+    q, degrees = space.element.degree, space.element.to_modes[1]
+    return (degrees == q) + _SECOND_DEGREE * (degrees == q - 1) * (q > 1)
+
+
 def damper_tables(operators: Operators, rates: np.ndarray) -> Damper:
     """`rates` are for a step."""
-    space, batches, q = operators.space, operators.batches, operators.space.element.degree
-    modes, degrees = space.element.to_modes
-    damped = np.linalg.solve(modes, ((degrees == q) + _SECOND_DEGREE * (degrees == q - 1) * (q > 1))[:, None] * modes)
+    space, batches, modes = operators.space, operators.batches, operators.space.element.to_modes[0]
+    damped = np.linalg.solve(modes, damped_shares(space)[:, None] * modes)
     rates = -np.expm1(-rates)
     if space.domain.axisymmetric:
         damped = mass_rule(space.element)[1] @ damped

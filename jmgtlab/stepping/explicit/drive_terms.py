@@ -1,11 +1,13 @@
 """F for the explicit scheme: each load as its mean under the hat over two steps that a second difference implies."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from jmgtlab.fem.loads import Load, Stencil, forcing_loads, source_loads
+from jmgtlab.fem.given_pressure import given_pressure_loads
+from jmgtlab.fem.loads import Load, forcing_loads
 from jmgtlab.fem.problem import Problem
+from jmgtlab.fem.source_loads import Stencil, source_loads
 from jmgtlab.kernels.boundary import Loads
 from jmgtlab.stepping.explicit.batches import Batches
 from jmgtlab.stepping.explicit.tables import mass_inverse
@@ -19,39 +21,57 @@ def _hat_stencils(dt: float) -> tuple[Stencil, Stencil]:
     return (offsets, np.tile(weights * (1 - points), 2)), (offsets, np.concatenate([-weights, weights]) / dt)
 
 
-def _hat_mean(load: Load) -> Load:
-    """The same mean for a smooth load, from its values at three steps. The first is extrapolated."""
-
-    def shape(step: int) -> np.ndarray:
-        centre = max(step, 1)
-        return load.at(step) + (load.at(centre - 1) - 2 * load.at(centre) + load.at(centre + 1)) / 12
-
-    return Load(load.cells, shape)
+def _bend(load: Load, step: int) -> np.ndarray:
+    """What a smooth load's mean has beyond its value, from three steps. The first is extrapolated."""
+    centre = max(step, 1)
+    return (load.at(centre - 1) - 2 * load.at(centre) + load.at(centre + 1)) / 12
 
 
-class DriveTerms:
-    """Δt² M⁻¹F."""
+class _Table:
+    """Loads as the kernel reads them."""
 
-    def __init__(self, problem: Problem, batches: Batches, dt: float) -> None:
-        def after_mass(load: Load) -> Load:
-            inverse, shape = mass_inverse(problem.space, load.cells), load.shape
-            if callable(shape):
-                return load._replace(shape=lru_cache(maxsize=3)(lambda step: dt**2 * inverse(shape(step))))
-            return load._replace(shape=dt**2 * inverse(shape))
-
-        self.forcing = [after_mass(load) for load in forcing_loads(problem, dt)]
-        self.loads = [*map(_hat_mean, self.forcing), *map(after_mass, source_loads(problem, dt, *_hat_stencils(dt)))]
-        counts = [len(load.cells) for load in self.loads]
-        order, first, lanes = batches.entries(np.concatenate([np.empty(0, int), *(load.cells for load in self.loads)]))
+    def __init__(self, batches: Batches, loads: list[Load]) -> None:
+        self.loads = loads
+        counts = [len(load.cells) for load in loads]
+        order, first, lanes = batches.entries(np.concatenate([np.empty(0, int), *(load.cells for load in loads)]))
         self._entries = np.split(np.argsort(order), np.cumsum(counts))[:-1]
         owner = np.repeat(np.arange(len(counts)), counts)[order]
-        self.tables = Loads(first, lanes, owner, np.zeros((len(order), batches.nodes)), np.zeros(len(counts)))
-        for load, entries in zip(self.loads, self._entries, strict=True):
+        self.arrays = Loads(first, lanes, owner, np.zeros((len(order), batches.nodes)), np.zeros(len(counts)))
+        for load, entries in zip(loads, self._entries, strict=True):
             if not callable(load.shape):
-                self.tables.values[entries] = load.shape
+                self.arrays.values[entries] = load.shape
 
     def set_step(self, step: int) -> None:
         for position, load in enumerate(self.loads):
-            self.tables.scales[position] = load.scale(step)
+            self.arrays.scales[position] = load.scale(step)
             if callable(load.shape):
-                self.tables.values[self._entries[position]] = load.shape(step)
+                self.arrays.values[self._entries[position]] = load.shape(step)
+
+
+class DriveTerms:
+    """Δt² M⁻¹F, in the predictor and in the correction.
+
+    A given pressure's load is as stiff as A. Its bend goes into the correction: if A acted on it, the order
+    would drop.
+    """
+
+    def __init__(self, problem: Problem, batches: Batches, dt: float, penalty: float | str) -> None:
+        def after_mass(load: Load) -> Load:
+            inverse, shape = mass_inverse(problem.space, load.cells), load.shape
+            if callable(shape):
+                return load._replace(shape=lru_cache(maxsize=4)(lambda step: dt**2 * inverse(shape(step))))
+            return load._replace(shape=dt**2 * inverse(shape))
+
+        def mean(load: Load) -> Load:
+            return Load(load.cells, lambda step: load.at(step) + _bend(load, step))
+
+        smooth = [after_mass(load) for load in forcing_loads(problem, dt)]
+        stiff = [after_mass(load) for load in given_pressure_loads(problem, dt, penalty)]
+        sources = [after_mass(load) for load in source_loads(problem, dt, *_hat_stencils(dt))]
+        self.forcing = smooth + stiff
+        self.predicting = _Table(batches, [*map(mean, smooth), *sources, *stiff])
+        self.correcting = _Table(batches, [Load(load.cells, partial(_bend, load), lambda _: -1.0) for load in stiff])
+
+    def set_step(self, step: int) -> None:
+        self.predicting.set_step(step)
+        self.correcting.set_step(step)

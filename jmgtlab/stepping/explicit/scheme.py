@@ -20,6 +20,8 @@ from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels import state, team
 from jmgtlab.kernels.step import CORRECT, PREDICT, sweep
 from jmgtlab.stepping.explicit import capturing
+from jmgtlab.stepping.explicit.batches import Batches
+from jmgtlab.stepping.explicit.captured_loss import CapturedLoss
 from jmgtlab.stepping.explicit.drive_terms import DriveTerms
 from jmgtlab.stepping.explicit.helpers import helping
 from jmgtlab.stepping.explicit.operators import operators_of
@@ -39,6 +41,8 @@ class Explicit(Stepper):
     `frequency` is the wave's, if it is known, and `allowance` the −k u that the step was planned for.
     """
 
+    lag_rule = (1.5, -2, 0.5), (1, 0, 0)
+
     def __init__(
         self, problem: Problem, dt: float, steps: int, penalty: float | str, frequency: float, allowance: float
     ) -> None:
@@ -46,9 +50,9 @@ class Explicit(Stepper):
         self._operators = operators = operators_of(problem, penalty)
         self._batches = batches = operators.batches
         self.index = batches.index
-        self._drive = DriveTerms(problem, batches, dt)
+        self._drive = DriveTerms(problem, batches, dt, penalty)
         viscous = viscous_form(problem, operators, dt)
-        self._start = starting_state(problem, operators, viscous, self._drive.forcing, dt)
+        self._start = starting_state(problem, operators, viscous, self._drive, dt)
 
         self._damping = np.zeros((2, len(self.index)))
         if problem.captures_shocks and frequency:
@@ -117,6 +121,12 @@ class Explicit(Stepper):
         squares += (0.5 - (last_step < self.step)) * last**2 - 1.5 * self._start.u**2
         return np.maximum(high, last), np.minimum(low, last), self.dt * np.maximum(squares, 0)
 
+    def in_batches(self) -> tuple[Batches, np.ndarray]:
+        return self._batches, self.raw_u
+
+    def captured_loss(self) -> CapturedLoss | None:
+        return CapturedLoss(self._operators, self._work) if self.problem.captures_shocks else None
+
     def by_cell(self) -> dict[str, np.ndarray]:
         if not self.problem.captures_shocks:
             return {}
@@ -133,4 +143,4 @@ class Explicit(Stepper):
             arrays |= {f"{name} slopes": form.slopes, f"{name} traces": form.traces[0]}
         arrays |= {"s": work.relaxations.s, "viscosity": work.shocks.viscosity, "largest": work.shocks.largest}
         arrays |= {"damping": work.damper.rates, "damped": work.damper.acts}
-        return arrays | {"clock": work.clock, "totals": work.totals} | memories(self._drive.loads)
+        return arrays | {"clock": work.clock, "totals": work.totals} | memories(self._drive.predicting.loads)

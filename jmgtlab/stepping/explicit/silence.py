@@ -16,11 +16,11 @@ def driven_cells(problem: Problem, silence: float) -> np.ndarray:
     """Which owned cells are loud from the start. Under MPI all are, since every rank waits for the busiest."""
     domain, labels, forcing = problem.domain, problem.labels, problem.case.forcing
     driven = np.full(domain.owned, domain.ranks.size > 1 or problem.is_manufactured or forcing.f != 0)
-    boundaries = [faces for faces, g in ((labels.absorbing, forcing.g_abs), (labels.neumann, forcing.g_N)) if g != 0]
-    for faces in (*labels.sources, *boundaries):
-        driven[domain.owned_faces(faces)[0]] = True
-    for data in problem.initial_data:
-        level = np.abs(data).max(axis=1)
+    data = (labels.absorbing, forcing.g_abs), (labels.neumann, forcing.g_N), (labels.released, forcing.g_D)
+    for cells in (*labels.source_cells, *(faces // (domain.dimension + 1) for faces, g in data if g != 0)):
+        driven |= np.isin(domain.cell_ids[: domain.owned], cells)
+    for field in problem.initial_data:
+        level = np.abs(field).max(axis=1)
         driven |= level > min(silence, 1e-7) * level.max(initial=0)
     return driven
 

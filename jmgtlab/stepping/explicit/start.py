@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jmgtlab.fem.loads import Load
 from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels.stiffness import Stiffness
+from jmgtlab.stepping.explicit.drive_terms import DriveTerms
 from jmgtlab.stepping.explicit.operators import Operators
 
 
@@ -22,12 +22,12 @@ class Start(NamedTuple):
 
 
 def starting_state(
-    problem: Problem, operators: Operators, viscous: Stiffness | None, forcing: list[Load], dt: float
+    problem: Problem, operators: Operators, viscous: Stiffness | None, drive: DriveTerms, dt: float
 ) -> Start:
     """`viscous` is B, unless that is folded into A."""
     space, batches, k, tau = problem.space, operators.batches, problem.frozen_k, problem.tau / dt
     u, u_t, u_tt = (data * dt**order for order, data in enumerate(problem.initial_data))
-    if not forcing and not problem.ranks.max(u.any() or u_t.any() or u_tt.any()):
+    if not drive.forcing and not problem.ranks.max(u.any() or u_t.any() or u_tt.any()):
         return Start(*[u] * len(Start._fields))
     z, z_t = u + tau * u_t, u_t + tau * u_tt
     sigma = 0.0 if space.layer_damping is None else dt * space.layer_damping
@@ -38,7 +38,7 @@ def starting_state(
         if viscous is not None:
             resisting += operators.B(viscous, dt, batches.pack(u_t))
         total = -batches.unpack(resisting) - sigma * (2 * z_t + sigma * z)
-        for load in forcing:
+        for load in drive.forcing:
             total[load.cells] += sum(weight * load.at(step) for step, weight in enumerate(weights))
         return total
 
@@ -47,5 +47,7 @@ def starting_state(
         u_tt = (w_tt - k * u_t**2) / (1 + k * u)
     w_ttt = force((-1.5, 2, -0.5), z_t, w_tt - k * (u * u_tt + u_t**2), u_tt)
     corrected = w_tt - batches.unpack(operators.A(dt, batches.pack(w_tt))) / 12
+    for load in drive.correcting.loads:
+        corrected[load.cells] -= load.at(0)
     relaxed = 1 + problem.relaxation_strengths[: len(u)].sum(axis=1, keepdims=True)
     return Start(u, u_t, u_tt, z, relaxed * z + k * u**2 / 2, z_t + k * u * u_t - corrected / 2 + w_ttt / 6)

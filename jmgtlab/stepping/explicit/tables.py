@@ -107,7 +107,7 @@ def stiffness_tables(
     gradients, omega = domain.gradients[:, 1:], space.face_weights
     metric = (domain.volume * kappa)[:, None, None] * gradients @ gradients.transpose(0, 2, 1)
     own_penalty = omega**2 * kappa[:, None] * penalties
-    penalty = (own_penalty + domain.across(own_penalty)) * domain.face_area
+    penalty = (own_penalty + domain.interior * domain.across(own_penalty)) * domain.face_area
     inverse_mass = units.cell_mass / (domain.volume * space.compressibility)
     geometry = np.column_stack([metric.reshape(len(metric), -1), omega, penalty, inverse_mass, _radii(space, units)])
     # A face with no other side, and a spare lane, look at themselves.
@@ -115,11 +115,14 @@ def stiffness_tables(
     other_side[batches.batch, :, batches.lane] = (
         batches.start_of(domain.neighbour, faces * on_face) + on_face * width * domain.neighbour_face
     )
+    # Where the pressure is given, the other side is one more batch, which stays zero.
+    cells, sides = space.released
+    other_side[batches.batch[cells], sides, batches.lane[cells]] = batches.count * faces * on_face * width
     return Stiffness(
         code=operator_addresses(_reference(space.element, domain.axisymmetric), batches.dtype),
         ahead=1 + int(np.quantile(batches.batch[domain.neighbour].max(axis=1) - batches.batch, 0.95)),
         geometry=batches.pack(geometry, spare=1.0),
         other_side=other_side.astype(np.uint32),
         slopes=batches.rows(batches.count, space.element.derivatives[..., 0].size),
-        traces=batches.rows(copies, batches.count, 2 * faces * on_face),
+        traces=batches.rows(copies, batches.count + 1, 2 * faces * on_face),
     )

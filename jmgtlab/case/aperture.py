@@ -1,0 +1,119 @@
+"""How a source is laid out over its boundary: a hole, elements, their delays and their weights."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, TypeAdapter, model_validator
+
+from jmgtlab.case.extent import Extent, Range
+from jmgtlab.case.table import Instant, Length, Listed, NonNegative, Point, Position, as_list, quantity
+from jmgtlab.case.text import fold, suggestion
+from jmgtlab.case.units import pretty, to_si
+
+_MOST_ELEMENTS = 2048
+# Of the distance from the middle, as a share of half the aperture.
+WINDOWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "hann": lambda s: np.cos(np.pi * s / 2) ** 2,
+    "hamming": lambda s: 0.54 + 0.46 * np.cos(np.pi * s),
+    "cosine": lambda s: np.cos(np.pi * s / 2),
+    "tukey": lambda s: np.cos(np.pi * np.clip(s - 0.5, 0, None)) ** 2,
+}
+
+
+def _phase(value: Any) -> float:
+    angle = to_si(value, "rad")
+    if abs(angle) <= 4 * math.pi:
+        return angle
+    if hasattr(value, "units") or not str(value).strip()[-1].isdigit():
+        return math.remainder(angle, 2 * math.pi)
+    raise ValueError(f'a bare number is in radians, and {value} looks like degrees. Write "{value} deg".')
+
+
+def _forward(angle: float) -> float:
+    if abs(angle) >= math.pi / 2:
+        raise ValueError('must lie between −90° and 90°. A bare number is in radians; write "20 deg".')
+    return angle
+
+
+def _elements(value: Any) -> int | tuple[tuple[float, float], ...]:
+    if np.iterable(value) and not isinstance(value, str):
+        spans = tuple(TypeAdapter(Range).validate_python(span) for span in as_list(value))
+        if not spans or (np.diff(np.ravel(spans)) < -1e-12).any():
+            raise ValueError("list each element as [from, to], in rising order and without overlap.")
+        return spans
+    count = to_si(value, "")
+    if not (count.is_integer() and 1 <= count <= _MOST_ELEMENTS):
+        raise ValueError(f"give a count from 1 to {_MOST_ELEMENTS}, or a list of [from, to]; it is {value}.")
+    return int(count)
+
+
+def _apodisation(value: Any) -> str | tuple[float, ...]:
+    if not isinstance(value, str):
+        return tuple(to_si(weight, "gain") for weight in as_list(value))
+    if (name := fold(value).replace("hanning", "hann")) not in WINDOWS:
+        raise ValueError(f"unknown window '{value}'. {suggestion(value, WINDOWS)}")
+    return name
+
+
+Phase = Annotated[float, BeforeValidator(_phase)]
+
+
+class Aperture(Extent):
+    """Places are measured across the boundary: by the radius on a round source, and else along its side."""
+
+    hole: Length | None = None
+    elements: Annotated[Any, PlainValidator(_elements, json_schema_input_type=Any)] | None = None
+    pitch: Length | None = None
+    kerf: Annotated[Position, NonNegative] | None = None
+    focus: Point | None = None
+    steering: Annotated[float, quantity("rad"), AfterValidator(_forward)] | None = None
+    apodisation: Annotated[Any, PlainValidator(_apodisation, json_schema_input_type=Any)] | None = None
+    phases: Annotated[tuple[Phase, ...], Listed] | None = None
+    delays: Annotated[tuple[Instant, ...], Listed] | None = None
+
+    @model_validator(mode="after")
+    def _check_elements(self) -> Self:
+        if not isinstance(self.elements, int) and (self.pitch or self.kerf):
+            raise ValueError("pitch and kerf space a count of elements. Give one, such as elements = 8.")
+        count = len(self.elements) if isinstance(self.elements, tuple) else self.elements
+        for key in ("phases", "delays", "apodisation"):
+            if isinstance(values := getattr(self, key), tuple) and len(values) != count:
+                raise ValueError(f"{key} lists {len(values)} value(s) for {count or 'no'} elements. Give one to each.")
+        return self
+
+    @property
+    def layout_keys(self) -> list[str]:
+        """Those that are given. With none, the whole source moves as one."""
+        keys = Aperture.model_fields.keys() - Extent.model_fields.keys()
+        return sorted(key for key in keys if getattr(self, key) is not None)
+
+    def spans(self, low: float, high: float, is_round: bool) -> np.ndarray:
+        """(element, from-to) on a source that reaches from `low` to `high`. Counted rings have equal areas."""
+        low = max(low, (self.hole or 0) / 2) if is_round else low
+        if (self.hole or 0) >= (2 * high if is_round else high - low):
+            raise ValueError("the hole leaves nothing of the source. It is a diameter; check its unit.")
+        if not isinstance(self.elements, int):
+            spans = np.array(self.elements or [(low, high)])
+        else:
+            steps, kerf = np.arange(self.elements + 1), self.kerf or 0.0
+            if self.pitch is None:
+                power = 1 + is_round
+                edges = np.linspace(low**power, high**power, len(steps)) ** (1 / power)
+            else:
+                edges = (
+                    low + self.pitch * steps if is_round else (low + high + self.pitch * (2 * steps - steps[-1])) / 2
+                )
+            spans = np.column_stack([edges[:-1] + kerf / 2, edges[1:] - kerf / 2])
+            if is_round:
+                spans[0, 0], spans[-1, 1] = edges[0], edges[-1]
+            if (np.diff(spans) <= 0).any():
+                raise ValueError("the kerf is as wide as an element. Lower it, or take fewer elements.")
+        if spans.min() < low - 1e-3 * (high - low) - (self.hole or 0) or spans.max() > high + 1e-3 * (high - low):
+            raise ValueError(
+                f"the elements reach from {pretty(spans.min(), 'm')} to {pretty(spans.max(), 'm')}, and the source "
+                f"from {pretty(low, 'm')} to {pretty(high, 'm')}. "
+                + ("Rings are given by their radii." if is_round else "Widen it, or lower the pitch.")
+            )
+        return spans

@@ -1,0 +1,102 @@
+"""Pennes's equation on continuous elements: M T_t + K T = f, for the rise above the blood's temperature."""
+
+from collections.abc import Callable
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import scipy.sparse
+import ufl
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from jmgtlab.element import CELL_TYPES, NODE_VARIANT, Element, volumes
+from jmgtlab.fem import forms
+from jmgtlab.fem.jit import compile_form
+from jmgtlab.fem.parallel import Ranks
+from jmgtlab.meshing.simplex_mesh import face_neighbours
+
+
+class Conduction:
+    """On a result's own cells, in this process alone. Coefficients are by cell, and fields (cell, node).
+
+    The boundary is insulated, or if `held` stays at the blood's temperature.
+    """
+
+    def __init__(self, vertices: np.ndarray, element: Element, axisymmetric: bool, held: bool) -> None:
+        self._vertices, self._element, self._axisymmetric = vertices, element, axisymmetric
+        d, cell = element.dimension, CELL_TYPES[element.dimension]
+        points, cells = np.unique(vertices.reshape(-1, d) + 0.0, axis=0, return_inverse=True)
+        cells = cells.reshape(-1, d + 1).astype(np.int64)
+        self._mesh = dolfinx.mesh.create_mesh(
+            MPI.COMM_SELF, cells, ufl.Mesh(basix.ufl.element("P", cell, 1, shape=(d,))), points
+        )
+        self._order = np.array(self._mesh.topology.original_cell_index)
+        self._functions = dolfinx.fem.functionspace(
+            self._mesh, basix.ufl.element("P", cell, element.degree, lagrange_variant=NODE_VARIANT)
+        )
+        self._unknown = self._functions.dofmap.list[np.argsort(self._order)]
+        self._free = np.ones(self._unknown.max() + 1, dtype=bool)
+        if held:
+            # Sorted, so that two cells list a shared face alike.
+            outer = face_neighbours(np.sort(cells, axis=1)) == np.arange(cells.size).reshape(cells.shape)
+            owner, face = np.nonzero(outer)
+            nodes = element.face_nodes[np.argsort(cells, axis=1)[owner, face]]
+            radii = (element.nodes @ vertices[owner])[np.arange(len(owner))[:, None], nodes, -1]
+            off_axis = radii.max(axis=1) > 1e-9 * radii.max() if axisymmetric else slice(None)
+            self._free[self._unknown[owner[:, None], nodes][off_axis]] = False
+
+    def matrix(self, capacity: np.ndarray, conductivity: np.ndarray) -> Any:
+        by_cell = dolfinx.fem.functionspace(self._mesh, ("DG", 0))
+        coefficients = dolfinx.fem.Function(by_cell), dolfinx.fem.Function(by_cell)
+        for function, values in zip(coefficients, (capacity, conductivity), strict=True):
+            function.x.array[by_cell.dofmap.list[:, 0]] = values[self._order]
+        r = 2 * np.pi * ufl.SpatialCoordinate(self._mesh)[1] if self._axisymmetric else ufl.as_ufl(1)
+        form = forms.conduction(ufl.TrialFunction(self._functions), ufl.TestFunction(self._functions), *coefficients, r)
+        whole = dolfinx.fem.assemble_matrix(compile_form(form, Ranks(MPI.COMM_SELF))).to_scipy()
+        return scipy.sparse.csr_matrix(whole, copy=True)[self._free][:, self._free]
+
+    def tested(self, field: np.ndarray) -> np.ndarray:
+        """(field, φ) on each cell."""
+        element, field = self._element, field * volumes(self._vertices)[:, None]
+        if not self._axisymmetric:
+            return field @ element.mass()
+        return (
+            2 * np.pi * np.sum([self._vertices[:, each, 1:] * field @ element.mass(each) for each in range(3)], axis=0)
+        )
+
+    def load(self, field: np.ndarray) -> np.ndarray:
+        return np.bincount(self._unknown.ravel(), self.tested(field).ravel())[self._free]
+
+    def field(self, unknowns: np.ndarray, on_boundary: float) -> np.ndarray:
+        """From (..., unknown) to (..., cell, node)."""
+        whole = np.full((*unknowns.shape[:-1], len(self._free)), on_boundary)
+        whole[..., self._free] = unknowns
+        return whole[..., self._unknown]
+
+    def solver(self, matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
+        """Up to a factor, and in 3D only nearly, which is all that a Krylov basis needs."""
+        matrix = (matrix / matrix.diagonal().max()).sorted_indices()
+        petsc = PETSc.Mat().createAIJ(
+            matrix.shape, csr=(matrix.indptr, matrix.indices, matrix.data), comm=MPI.COMM_SELF
+        )
+        petsc.setOption(PETSc.Mat.Option.SPD, True)
+        solver = PETSc.KSP().create(MPI.COMM_SELF)
+        solver.setOperators(petsc)
+        if self._element.dimension == 3:
+            solver.setType("cg")
+            solver.getPC().setType("jacobi")
+            solver.setTolerances(rtol=1e-7)
+        else:
+            solver.setType("preonly")
+            solver.getPC().setType("cholesky")
+            solver.getPC().setFactorSolverType("mumps")
+        load, solution = petsc.createVecs()
+
+        def solve(given: np.ndarray) -> np.ndarray:
+            load.array[:] = given
+            solver.solve(load, solution)
+            return solution.array.copy()
+
+        return solve

@@ -1,0 +1,135 @@
+"""The sources' part of F, on faces and at points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jmgtlab.case.formula import as_formula
+from jmgtlab.case.source import Source
+from jmgtlab.fem.emitters import Emitter, emitters_of
+from jmgtlab.fem.loads import Load, face_integrator
+from jmgtlab.fem.problem import Problem
+
+# Offsets from a step's time, and their weights: how a scheme samples a signal, or the signal's slope.
+type Stencil = tuple[np.ndarray, np.ndarray]
+_SIGNAL_BLOCK = 1024
+
+
+def unfiltered_source_loads(problem: Problem, dt: float, value: Stencil, slope: Stencil) -> list[Load]:
+    """A pressure enters by differences, which sum to zero and so leave no offset."""
+    loads = [
+        _face_load(each, dt, slope if each.source.normal_gradient is None else value)._replace(
+            differenced=each.source.normal_gradient is None
+        )
+        for each in emitters_of(problem)
+        if not each.sets_the_pressure
+    ]
+    return loads + [_point_load(problem, index, dt, value, slope) for index in problem.labels.source_points]
+
+
+def source_loads(problem: Problem, dt: float, value: Stencil, slope: Stencil) -> list[Load]:
+    """The same, with each pressure filtered for a relaxing medium."""
+    loads = unfiltered_source_loads(problem, dt, value, slope)
+    # A point in the plane or in space sends no plane wave.
+    plane = len(loads) - len(problem.labels.source_points) * (problem.domain.dimension > 1)
+    return [_through_admittance(problem, load, dt) if load.differenced else load for load in loads[:plane]] + loads[
+        plane:
+    ]
+
+
+def _through_admittance(problem: Problem, load: Load, dt: float) -> Load:
+    """In a relaxing medium a plane wave of pressure p needs g_N = c √W ∂_t p, a filter that the trapezoid rule runs."""
+    regions, position = np.unique(problem.region[load.cells], return_inverse=True)
+    filters = [problem.materials[region].relaxations.admittance for region in regions]
+    if not (count := max((len(times) for _, _, times in filters), default=0)):
+        return load
+    direct, terms = np.array([each[0] for each in filters])[position, None], np.zeros((2, count, len(filters)))
+    for column, (_, weights, times) in enumerate(filters):
+        terms[:, : len(times), column] = weights, dt / (dt + 2 * times)
+    weights, shares = terms[:, :, position, None]
+    memory = np.zeros((count, len(load.cells), problem.space.element.size))
+
+    def shape(step: int) -> np.ndarray:
+        given = load.at(step)
+        change = shares * (given - memory)
+        lagging = memory + change
+        np.add(lagging, change, out=memory)
+        return direct * given + (weights * lagging).sum(axis=0)
+
+    return Load(load.cells, shape, memory=memory, differenced=True)
+
+
+def _by_step(signal: Callable[[np.ndarray], np.ndarray], dt: float, stencil: Stencil, size: int = 1) -> Callable:
+    """A signal of times (step, offset), sampled many steps at once. It has `size` channels, in front of those."""
+    block: dict[int, np.ndarray] = {}
+    length = max(1, _SIGNAL_BLOCK // int(np.sqrt(size) + size / 100))
+
+    def at(step: int) -> np.ndarray:
+        start = step - step % length
+        if start not in block:
+            block.clear()
+            block[start] = np.moveaxis(
+                signal(np.arange(start, start + length)[:, None] * dt + stencil[0]) @ stencil[1], -1, 0
+            )
+        return block[start][step - start]
+
+    return at
+
+
+def _face_load(emitter: Emitter, dt: float, stencil: Stencil) -> Load:
+    problem, source, rule = emitter.problem, emitter.source, emitter.rule
+    cells, integrate = face_integrator(problem, rule)
+    c = problem.space.c[rule.cells, None]
+    # An absorbing face swallows half of what it sends.
+    gain = c * (1 + emitter.is_absorbing)[:, None] if source.normal_gradient is None else c**2
+    strength = as_formula(emitter.strength)
+    if "t" in strength.names:
+        signal = emitter.signal()
+        return Load(
+            cells, lambda step: integrate(gain * sum(w * signal(step * dt + t) for t, w in zip(*stencil, strict=True)))
+        )
+    weights = gain * strength.bind(rule.points, key=f"sources.{emitter.index}")(0.0) * emitter.weights
+    delays, phases = np.broadcast_arrays(emitter.delays, emitter.phases)
+    if not delays.any() and not phases.any():
+        return Load(cells, integrate(weights.sum(axis=0)), _by_step(source.modulation(), dt, stencil))
+    modulation = source.modulation(phases[..., None, None])
+    signals = _by_step(lambda times: modulation(times - delays[..., None, None]), dt, stencil, max(delays.size, 1))
+    if source.elements is None:
+        return Load(cells, lambda step: integrate(weights[0] * signals(step)[0]))
+    shapes = np.stack([integrate(each) for each in weights], axis=-1)
+    return Load(cells, lambda step: shapes @ signals(step)[:, 0, 0])
+
+
+def _point_gain(source: Source, measure: int, c: float, rho: float, tau: float) -> float:
+    """From the stated strength to the load, by the free field's Green's function."""
+    omega, distance = 2 * np.pi * (source.main_frequency or 0.0), source.distance or 0.0
+    if source.power is not None:
+        squared = {1: 4 / c, 2: 8 / omega, 3: 8 * np.pi * c}[measure] * source.power / rho
+        return float(np.sqrt(squared) * np.hypot(1, omega * tau))
+    if measure == 2:
+        from scipy.special import hankel1
+
+        return float(4 / (rho * omega * abs(hankel1(0, omega * distance / c))))
+    return 2 / (rho * c) if measure == 1 else 4 * np.pi * distance / rho
+
+
+def _point_load(problem: Problem, index: int, dt: float, value: Stencil, slope: Stencil) -> Load:
+    """In space, as on a line, the wave keeps the signal's form."""
+    source, domain, labels = problem.case.sources[index], problem.domain, problem.labels
+    measure, material = (
+        domain.dimension + domain.axisymmetric,
+        problem.materials[labels.region[labels.source_cells[index][0]]],
+    )
+    cells = np.flatnonzero(np.isin(domain.cell_ids[: domain.owned], labels.source_cells[index]))
+    shape = problem.space.element.basis(labels.source_points[index])[: len(cells)]
+    profile = as_formula(1.0 if source.strength is None else source.strength).bind(
+        np.array(source.position), key=f"sources.{index}"
+    )
+    modulation = source.modulation()
+    scale = _by_step(
+        lambda times: modulation(times) * profile(np.maximum(times - source.delay, 1e-300)),
+        dt,
+        value if measure == 3 else slope,
+    )
+    gain = _point_gain(source, measure, material.c, material.rho, problem.tau)
+    return Load(cells, gain * shape, scale, differenced=measure < 3)

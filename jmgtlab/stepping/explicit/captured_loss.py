@@ -1,0 +1,35 @@
+"""The energy that shock capturing takes from the wave, which a real medium would turn into heat."""
+
+import numpy as np
+
+from jmgtlab.kernels.losses import captured_losses
+from jmgtlab.kernels.state import Work
+from jmgtlab.stepping.explicit.capturing import damped_shares
+from jmgtlab.stepping.explicit.operators import Operators
+
+
+class CapturedLoss:
+    """Must see every step of a span, since a step overwrites the ε that it used."""
+
+    def __init__(self, operators: Operators, work: Work) -> None:
+        self._operators, self._work, batches = operators, work, operators.batches
+        modes = operators.space.element.to_modes[0]
+        self._damping = batches.table(
+            np.linalg.solve(modes, np.sqrt(damped_shares(operators.space))[:, None] * modes).T
+        )
+        scale = np.ones(operators.space.shape[0])
+        if operators.space.domain.axisymmetric:
+            # The damper divides by r, and its rates carry the least r.
+            scale = operators.units.radius / operators.space.domain.vertices[: len(scale), :, 1].mean(axis=1)
+        self._to_rates = batches.pack(scale)
+        self.viscosity, self._rates = batches.rows(batches.count), batches.rows(batches.count)
+        self._lost, self._scratch = batches.rows(batches.count), batches.rows(1, 5 * batches.nodes)
+        self._arguments = work, self.viscosity, self._damping, self._rates, self._lost, self._scratch
+        self._kernel = captured_losses.compile(tuple(map(captured_losses.typeof_pyval, self._arguments)))
+
+    def __call__(self) -> np.ndarray:
+        """In joules, for each owned cell."""
+        np.multiply(self._work.damper.rates[:, 0], self._to_rates, out=self._rates)
+        self._kernel(*self._arguments)
+        self.viscosity[:] = self._work.shocks.viscosity
+        return self._operators.batches.unpack(self._lost) * self._operators.units.mass

@@ -1,0 +1,1 @@
+"""Heating by a result's heat source: Pennes's equation, the thermal dose and the lesion."""
