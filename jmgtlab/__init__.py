@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from jmgtlab import cases, views
     from jmgtlab.app.page import dashboard
     from jmgtlab.case.model import Case, load_case
+    from jmgtlab.fitting.fit import fit
+    from jmgtlab.fitting.measurement import read_measurement
     from jmgtlab.results.storage import open, save
     from jmgtlab.solver.accuracy.verify import verify
     from jmgtlab.solver.solve import solve
@@ -39,6 +41,8 @@ _MEMBERS = {
     "Case": "case.model",
     "convergence": "studies.convergence",
     "dashboard": "app.page",
+    "fit": "fitting.fit",
+    "read_measurement": "fitting.measurement",
     "heat": "thermal.heat",
     "load_case": "case.model",
     "open": "results.storage",
@@ -64,10 +68,12 @@ __all__ = [
     "closed_forms",
     "convergence",
     "dashboard",
+    "fit",
     "heat",
     "load_case",
     "open",
     "paper",
+    "read_measurement",
     "save",
     "solve",
     "sweep",

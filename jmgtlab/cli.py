@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import inspect
 import logging
 import os
 import sys
@@ -44,6 +45,22 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         return key.strip(), value.strip()
+
+
+def _arguments_of(function: Any, flag: str, settings: list[str], taken: set[str]) -> dict[str, Any]:
+    """A function's keyword arguments. KEY.PART=VALUE is an entry of a mapping."""
+    from jmgtlab.case.text import suggestion
+
+    arguments: dict[str, Any] = {}
+    known = inspect.signature(function).parameters.keys() - taken
+    for key, value in map(_setting, settings):
+        name, _, part = key.partition(".")
+        if name not in known:
+            raise CaseError(f"{flag}: unknown key '{name}'. {suggestion(name, sorted(known))}")
+        if name in arguments and bool(part) != isinstance(arguments[name], dict):
+            raise CaseError(f"{flag} {name}: give it once for all, or for each by itself.")
+        arguments[name] = arguments.get(name, {}) | {part: value} if part else value
+    return arguments
 
 
 def _not_an_input(output: Path, *inputs: Path) -> Path:
@@ -142,10 +159,7 @@ def heat(
     ] = None,
 ) -> None:
     """Heat tissue with a result's heat source: the temperature, the dose and the lesion."""
-    import inspect
-
     import jmgtlab as jl
-    from jmgtlab.case.text import suggestion
     from jmgtlab.files import check_writable
     from jmgtlab.results import thermal_measures
 
@@ -154,20 +168,59 @@ def heat(
     if len(pauses := off or ["0"]) not in (1, len(on)):
         raise CaseError("--off: give it once, or once for each --on.")
     arguments: dict[str, Any] = {"duty_cycle": duty_cycle, "repeat": repeat}
-    known = inspect.signature(jl.heat).parameters.keys() - {"dataset", "on", "off", "exposures"}
-    for key, value in map(_setting, settings or []):
-        name, _, region = key.partition(".")
-        if name not in known:
-            raise CaseError(f"--set: unknown key '{name}'. {suggestion(name, sorted(known))}")
-        earlier = arguments.get(name)
-        if earlier is not None and bool(region) != isinstance(earlier, dict):
-            raise CaseError(f"--set {name}: give it once for all regions, or for each by itself.")
-        arguments[name] = (earlier or {}) | {region: value} if region else value
+    arguments |= _arguments_of(jl.heat, "--set", settings or [], {"dataset", "on", "off", "exposures"})
     exposures = [{"on": time, "off": pauses[index % len(pauses)]} for index, time in enumerate(on)]
     hot = jl.heat(jl.open(result_file), exposures=exposures, **arguments)
     if _speaks():
         jl.save(hot, output)
         print(f"Wrote {output}.\n{thermal_measures.as_text(hot.jmgt.summary())}")
+
+
+@app.command()
+def fit(
+    case_file: Annotated[Path, typer.Argument(metavar="CASE.toml", show_default=False)],
+    data_files: Annotated[list[Path], typer.Argument(metavar="DATA.csv…", show_default=False)],
+    vary: Annotated[list[str], typer.Option(metavar="KEY=LOW:HIGH", help="Such as tau=0:100ns. Repeatable.")],
+    at: Annotated[list[str] | None, typer.Option(metavar="X[,Y[,Z]]", help="Where each file was measured.")] = None,
+    reading: Annotated[
+        list[str] | None,
+        typer.Option("--read", metavar="KEY=VALUE", help="An argument of jl.read_measurement, such as channel=CH2."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="With .toml and .png beside it. [default: CASE_fit.nc, here]")
+    ] = None,
+) -> None:
+    """Fit keys of a case to measured traces or scans."""
+    import jmgtlab as jl
+    from jmgtlab.files import atomic, check_writable
+    from jmgtlab.fitting.report import in_words
+
+    case = jl.load_case(case_file).replace(**dict(map(_setting, settings or [])))
+    output = output or Path(f"{case_file.stem}_fit.nc")
+    paths = output, output.with_suffix(".toml"), output.with_suffix(".png")
+    if len(set(paths)) < len(paths):
+        raise CaseError(f"-o: the case and the picture take the suffixes .toml and .png. Write {output.stem}.nc.")
+    for path in paths:
+        check_writable(_not_an_input(path, case_file, *data_files))
+    if at and len(at) != len(data_files):
+        raise CaseError("--at: give it once for each file, or leave the positions to the case's probes.")
+    options = _arguments_of(jl.read_measurement, "--read", reading or [], {"path", "at"})
+    measured = [
+        jl.read_measurement(path, at=at[index].split(",") if at else None, **options) if at or options else path
+        for index, path in enumerate(data_files)
+    ]
+    bounds = {key.strip(): ends.split(":") for key, _, ends in (text.partition("=") for text in vary)}
+    result = jl.fit(case, measured, bounds)
+    jl.save(result, output)
+    result.jmgt.case.save(paths[1])
+    os.environ["MPLBACKEND"] = "agg"
+    with atomic(paths[2]) as draft:
+        jl.views.fit(result).savefig(draft, format="png", dpi=130)
+    print(*(in_words(result.sel(key=key)) for key in bounds), sep="\n")
+    print(f"Misfit {100 * result.misfit:.2g} %, after {result.runs} runs. Wrote {', '.join(map(str, paths))}.")
 
 
 @app.command()

@@ -12,9 +12,9 @@ from PIL import Image
 from jmgtlab.app.reels import Reel
 from jmgtlab.app.screen import Screen
 from jmgtlab.app.stop_slider import label_stops, stop_slider
+from jmgtlab.results.prefixes import prefixed
 from jmgtlab.views.canvas import Canvas, Shot
 from jmgtlab.views.render_thread import on_render_thread
-from jmgtlab.views.scales import prefixed
 
 FRAMES_PER_SECOND = 20
 # The finished field stays for a moment before the loop starts again.

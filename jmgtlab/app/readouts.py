@@ -8,8 +8,8 @@ from jmgtlab.app import markup
 from jmgtlab.app.charts import Chart
 from jmgtlab.app.summary import Line, Summary
 from jmgtlab.results.layout import AXES, FIELD
+from jmgtlab.results.prefixes import prefixed
 from jmgtlab.views.curves import amplitude_spectrum, probe_signal
-from jmgtlab.views.scales import prefixed
 from jmgtlab.views.stage import length_unit
 
 _HEIGHT = 196

@@ -89,12 +89,22 @@ def pulse(case: Tables, speed: float) -> Pulse | None:
     if all(source.duration for source in case.sources):
         span = min(span, 1.2 * max(source.delay + (source.duration or 0) for source in case.sources))
     times = sample_times(span)
-    squares = sum((source_signals(case, source, times) ** 2).sum(axis=0) for source in case.sources)
+    squares = sum(
+        (source_signals(case, each, times) ** 2).sum(axis=0) * _sounding(each, times) for each in case.sources
+    )
     loud = np.flatnonzero(squares > 1e-4 * np.max(squares))
     if not len(loud) or loud[-1] > 0.98 * SAMPLES:
         return None
     first, last = np.interp([0.1, 0.9], np.cumsum(squares) / np.sum(squares), times)
     return Pulse(float(times[loud[-1]]), float(1.25 * (last - first)))
+
+
+def _sounding(source: Source, times: np.ndarray) -> np.ndarray | bool:
+    """Around a measured pulse there is only noise."""
+    if source.waveform is None:
+        return True
+    survey = source.waveform.survey
+    return (times - source.delay >= survey.loud_from) & (times - source.delay <= survey.loud_until)
 
 
 def _of_source(case: Tables, source: Source, span: float) -> Spectrum | None:

@@ -16,40 +16,15 @@ from jmgtlab.case.table import (
     GroupName,
     Instant,
     Length,
-    Listed,
     NonNegative,
     Point,
     Positive,
-    Table,
     quantity,
     quantity_or_formula,
     resolve_path,
 )
 from jmgtlab.case.text import fold
-from jmgtlab.case.waveform_csv import read_waveform
-
-
-class Waveform(Table):
-    """Measured samples. They are held in the case, so a result never depends on the CSV file."""
-
-    time: Annotated[tuple[Annotated[float, quantity("s")], ...], Listed]
-    pressure: Annotated[tuple[Annotated[float, quantity("Pa")], ...], Listed]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.time) != len(self.pressure) or len(self.time) < 4:
-            raise ValueError("a waveform needs as many times as pressures, and at least 4 of each.")
-        if (np.diff(self.time) <= 0).any():
-            raise ValueError("a waveform's times must increase. Sort the samples.")
-        if not any(self.pressure):
-            raise ValueError("the waveform is zero throughout. Check its pressure column.")
-        return self
-
-    def dominant_frequency(self) -> float:
-        even = np.linspace(self.time[0], self.time[-1], len(self.time))
-        samples = np.interp(even, self.time, self.pressure)
-        spectrum = np.abs(np.fft.rfft(samples - samples.mean(), 8 * len(even)))
-        return float(np.fft.rfftfreq(8 * len(even), even[1] - even[0])[1 + spectrum[1:].argmax()])
+from jmgtlab.case.waveform import READING_KEYS, Waveform, read_waveform
 
 
 class Source(Aperture):
@@ -75,7 +50,7 @@ class Source(Aperture):
     @classmethod
     def key_named(cls, name: object) -> str | None:
         name = fold(name).replace("apodization", "apodisation")
-        return fold(name) if fold(name) in ("time_unit", "pressure_unit") else super().key_named(name)
+        return name if name in READING_KEYS else super().key_named(name)
 
     @model_validator(mode="before")
     @classmethod
@@ -84,10 +59,10 @@ class Source(Aperture):
             return stated
         table, keys = dict(stated), {fold(name): name for name in stated}
         if isinstance(path := table.get(keys.get("waveform")), str | os.PathLike):
-            units = [table.pop(keys.get(key), None) for key in ("time_unit", "pressure_unit")]
-            table[keys["waveform"]] = read_waveform(resolve_path(path), *units)
-        elif "time_unit" in keys or "pressure_unit" in keys:
-            raise ValueError("time_unit and pressure_unit describe a waveform file. Name one, or remove them.")
+            reading = {key: table.pop(keys.get(key), None) for key in READING_KEYS}
+            table[keys["waveform"]] = read_waveform(resolve_path(path), reading, table.get(keys.get("pressure")))
+        elif unused := [key for key in READING_KEYS if key in keys]:
+            raise ValueError(f"{unused[0]} says how to read a waveform file. Name the file beside it, or remove it.")
         return table
 
     @model_validator(mode="after")
@@ -134,7 +109,7 @@ class Source(Aperture):
     @property
     def main_frequency(self) -> float | None:
         if self.frequency is None and self.waveform is not None:
-            return self.waveform.dominant_frequency()
+            return self.waveform.survey.frequency
         return self.frequency
 
     def modulation(self, phase: Any = 0.0) -> Callable[[np.ndarray], np.ndarray]:

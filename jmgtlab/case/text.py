@@ -22,13 +22,18 @@ _LOOKALIKES = _SPACES | _FULL_WIDTH | str.maketrans({"\u2212": "-", "\u2013": "-
 AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
-def decode(data: bytes) -> str:
-    """Unicode text with plain spaces and LF line ends."""
+def encoding_of(data: bytes) -> str:
+    """From a file's first bytes. "utf-8" may yet turn out to be a Windows code page."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes) -> str:
+    """Unicode text with plain spaces and LF line ends."""
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         # The one non-ASCII character that carries meaning here is µ, the same byte in all Windows pages.
         text = data.decode("cp1252", errors="replace")

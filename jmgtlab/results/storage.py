@@ -85,3 +85,9 @@ def open(path: PathLike) -> xr.Dataset:
             if "time" not in values.dims and values.chunks:
                 values.load(scheduler="synchronous")
         return lazy
+
+
+def open_any(file: Path) -> xr.Dataset:
+    """Any NetCDF file, whole."""
+    with _reading(file), open_lazily(file) as dataset:
+        return dataset.load()

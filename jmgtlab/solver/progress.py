@@ -25,10 +25,10 @@ def announce(text: str, progress: Progress) -> None:
 
 
 @contextmanager
-def progress_reporter(progress: Progress, done: int, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+def progress_reporter(progress: Progress, done: int, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
     """A bar that appears after a second: on a terminal or in Jupyter, unless `progress` says otherwise."""
     if callable(progress):
-        yield lambda done: progress(done, total)
+        yield lambda done: progress(done, done if total is None else total)
         return
     if not _is_shown(progress):
         yield lambda done: None

@@ -9,8 +9,9 @@ from jmgtlab.case.units import to_si
 from jmgtlab.errors import ResultError
 from jmgtlab.results import beam
 from jmgtlab.results.layout import AXES
+from jmgtlab.results.prefixes import prefixed
 from jmgtlab.results.stored_mesh import StoredMesh
-from jmgtlab.views.scales import one_field, prefixed
+from jmgtlab.views.scales import one_field
 from jmgtlab.views.stage import length_unit
 
 _FLOOR_DB = -100

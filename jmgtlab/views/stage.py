@@ -7,10 +7,11 @@ from matplotlib.ticker import MaxNLocator
 
 from jmgtlab.case.text import suggestion
 from jmgtlab.errors import ResultError
+from jmgtlab.results.prefixes import prefixed
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.results.subdivision import Subdivision
 from jmgtlab.views import surfaces
-from jmgtlab.views.scales import ColourScale, prefixed
+from jmgtlab.views.scales import ColourScale
 
 STYLES = ("flat", "relief", "slices", "isosurface")
 _RELIEF_HEIGHT = 0.11

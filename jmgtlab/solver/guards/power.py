@@ -4,6 +4,7 @@ import xarray as xr
 
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
+from jmgtlab.case.text import fold
 from jmgtlab.case.units import pretty
 
 _OFF_POWER, _DRIFT, _ENERGY_LEFT = 0.05, 0.02, 0.05
@@ -12,8 +13,11 @@ _OFF_POWER, _DRIFT, _ENERGY_LEFT = 0.05, 0.02, 0.05
 def power_warnings(run: xr.Dataset, case: Case) -> dict[str, str]:
     found, source, t_end = {}, case.source, pretty(case.numerics.end, "s")
     is_pulse = derived.pulse_of(case) is not None
+    # An absorbing face takes echoes back, and still sends its stated power.
+    lets_echoes_out = set(map(fold, case.boundaries.absorbing)) & set(map(fold, derived.source_boundaries(case)))
     if (
         len(case.sources) == 1
+        and not lets_echoes_out
         and source
         and source.power
         and source.amplitude

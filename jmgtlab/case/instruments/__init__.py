@@ -1,0 +1,1 @@
+"""Traces and scans from CSV files, as oscilloscopes and spreadsheets save them."""

@@ -1,0 +1,146 @@
+"""Delimited text: its first rows as cells, and then whole columns of numbers, a block of lines at a time."""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from jmgtlab.case.text import AMBIGUOUS_COMMA, encoding_of, plain
+
+_NUMERIC = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][+-]?\d+)?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?") for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: re.compile(rf"[+-]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][+-]?\d+)?") for mark in ".,"}
+_SUMMARIES = re.compile(r"(?i)(?:max(?:imum)?|min(?:imum)?|mean|average|sum|total|std|stdev|rms)\W*")
+_HEAD, _BLOCK = 3000, 20_000
+# Instruments write 9.9E+37 for a sample that is out of range.
+_OVER_RANGE = 1e37
+
+type Row = tuple[int, list[str]]
+
+
+def is_number(cell: str) -> bool:
+    return _NUMERIC.fullmatch(cell) is not None
+
+
+def is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A is none."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#{4,}", cells[0])
+
+
+class DelimitedFile:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with path.open("rb") as file:
+            start = file.read(2**18)
+        self._encoding = encoding_of(start)
+        if self._encoding == "utf-8":
+            try:
+                start[: start.rfind(b"\n") + 1 or None].decode()
+            except UnicodeDecodeError:
+                self._encoding = "cp1252"
+        lines = next(self._blocks(1, _HEAD), (1, []))[1]
+        # The first delimiter that gives most rows two numbers.
+        readings = {delimiter: list(self._rows(1, lines, delimiter)) for delimiter in ";\t|, "}
+        counts = {key: sum(sum(map(is_number, cells)) >= 2 for _, cells in rows) for key, rows in readings.items()}
+        self._delimiter = next(key for key in readings if 2 * counts[key] >= max(counts.values()))
+        if not any(counts.values()) and any("," in line for line in lines):
+            self._delimiter = ","
+        self.head = readings[self._delimiter]
+
+    def _blocks(self, first: int, size: int = _BLOCK) -> Iterator[tuple[int, list[str]]]:
+        """From the line numbered `first`: each block's first number, and its lines."""
+        with self._path.open(encoding=self._encoding, errors="replace") as file:
+            lines = islice(file, first - 1, None)
+            while block := list(islice(lines, size)):
+                yield first, [line if line.isascii() else plain(line) for line in block]
+                first += len(block)
+
+    @staticmethod
+    def _rows(first: int, lines: list[str], delimiter: str) -> Iterator[Row]:
+        for number, line in enumerate(lines, start=first):
+            if line.strip(' \t,;|"\n\x1a\0') and not line.lower().startswith("sep="):
+                cells = next(
+                    csv.reader(
+                        [line.strip(None if delimiter == " " else "\n\x1a\0")],
+                        delimiter=delimiter,
+                        skipinitialspace=True,
+                    )
+                )
+                yield number, [cell.strip().removeprefix("'").strip("'") for cell in cells]
+
+    def _cells(self, first: int, lines: list[str], columns: list[int]) -> Iterator[Row]:
+        for number, cells in self._rows(first, lines, self._delimiter):
+            if not is_comment(cells) and not _SUMMARIES.fullmatch(cells[0]):
+                yield number, [cells[column] if column < len(cells) else "" for column in columns]
+
+    def _decimal_mark(self, first: int, columns: list[int]) -> str:
+        """The mark that the file itself proves, since 1,500 alone could mean two things."""
+        doubtful = None
+        for start, lines in self._blocks(first, _HEAD):
+            if not re.search('[."]' if self._delimiter == "," else "[.,]", "".join(lines)):
+                continue
+            cells = [(line, cell) for line, row in self._cells(start, lines, columns) for cell in row]
+            for _, cell in cells:
+                if "," in cell and "." in cell:
+                    return max(",.", key=cell.rfind)
+            for mark in ",.":
+                if any(c.count(mark) == 1 and not AMBIGUOUS_COMMA.fullmatch(c.replace(mark, ",")) for _, c in cells):
+                    return mark
+            doubtful = doubtful or next((pair for pair in cells if AMBIGUOUS_COMMA.fullmatch(pair[1])), None)
+        if doubtful:
+            raise ValueError(
+                f"line {doubtful[0]}: the comma in '{doubtful[1]}' may mark decimals or thousands. Save the numbers "
+                "with no thousands separator, and with a decimal point."
+            )
+        return "."
+
+    def numbers(self, first: int, columns: list[int], blanks: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Line numbers, and (row, column) from the line `first` on. With `blanks`, an empty value is NaN."""
+        mark, parts = self._decimal_mark(first, columns), []
+        for start, lines in self._blocks(first):
+            values = self._at_once(lines, columns, mark)
+            if values is None:
+                rows = list(self._cells(start, lines, columns))
+                values = np.array([_row(*row, mark, blanks) for row in rows]).reshape(-1, len(columns))
+                parts.append((np.array([line for line, _ in rows], dtype=np.int32), values))
+            else:
+                parts.append((np.arange(start, start + len(lines), dtype=np.int32), values))
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def _at_once(self, lines: list[str], columns: list[int], mark: str) -> np.ndarray | None:
+        """None unless every line is plain, so that anything else is read cell by cell."""
+        if mark == ",":
+            if self._delimiter == "," or any("." in line for line in lines):
+                return None
+            lines = [line.replace(",", ".") for line in lines]
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            delimiter = None if self._delimiter == " " else self._delimiter
+            values = np.loadtxt(lines, delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"')
+            if len(values) == len(lines) and (np.abs(values) < _OVER_RANGE).all():
+                return values
+        return None
+
+
+def _row(line: int, cells: list[str], mark: str, blanks: bool) -> list[float]:
+    if len(cells) > 1 and all(cell[:1].isalpha() and cell.lower() not in ("nan", "inf") for cell in cells):
+        raise ValueError(f"line {line}: a second table starts here. Keep one waveform in the file.")
+    return [np.nan if blanks and index and not cell else number(line, cell, mark) for index, cell in enumerate(cells)]
+
+
+def number(line: int, cell: str, mark: str) -> float:
+    digits = cell if _PLAIN[mark].fullmatch(cell) else None
+    if digits is None and _GROUPED[mark].fullmatch(cell):
+        digits = re.sub(rf"[^\d+{mark}-]", "", cell)
+    value = np.nan if digits is None else float(digits.replace(",", "."))
+    if abs(value) >= _OVER_RANGE or cell.lower().lstrip("+-") in ("∞", "inf", "infinity"):
+        raise ValueError(f"line {line}: '{cell}' marks a sample beyond the instrument's range. Measure on a wider one.")
+    if digits is None:
+        raise ValueError(f"line {line}: '{cell}' is not a number with the decimal mark '{mark}'. Mend the row.")
+    return value

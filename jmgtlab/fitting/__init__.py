@@ -1,0 +1,1 @@
+"""Measurements as arrays, and fitting a case's keys to them."""

@@ -1,0 +1,57 @@
+"""One mesh, scheme and step that serve every trial, so that the misfit is smooth in the keys."""
+
+import math
+from contextlib import suppress
+
+from jmgtlab.case import derived
+from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import STEP_KEYS
+from jmgtlab.errors import JmgtlabError
+from jmgtlab.solver import estimate
+from jmgtlab.solver.expected_wave import expected_wave
+from jmgtlab.solver.plan import make_plan, size_of
+from jmgtlab.solver.process_state import warnings_kept_quiet
+from jmgtlab.solver.progress import Progress
+from jmgtlab.solver.run_to_end import prepared
+from jmgtlab.solver.solve import solve
+
+# On a line steps are cheap, and with this many to a period their error in τ and b is under 0.2 %.
+_STEPS_PER_PERIOD = 100
+# A stated step cannot be shortened on the way.
+_SOFTENING = 0.079
+
+
+def fixed_numerics(case: Case, middle: dict, extremes: list[dict], progress: Progress) -> tuple[Case, float]:
+    """The case with its settings stated, and the seconds that a run may take. The others are changes to the case."""
+    if case.numerics.accuracy is not None:
+        with warnings_kept_quiet():
+            chosen = solve(case.replace(**middle), progress=progress if isinstance(progress, bool) else None).jmgt.case
+        sizes = {f"regions.{index}.h": region.h for index, region in enumerate(chosen.regions)}
+        numerics = chosen.numerics.model_copy(update={"precision": case.numerics.precision})
+        case = case.replace(numerics=numerics, absorbing_layer=chosen.geometry.absorbing_layer, **sizes)
+    typical = case.replace(**middle)
+    if bands := [material.relaxations.band for material in derived.materials(typical) if material.law]:
+        case = case.replace(attenuation_band=case.medium.attenuation_band or bands[0])
+    stated = any(getattr(case.numerics, key) for key in STEP_KEYS)
+
+    def plan(changes: dict, scheme: str) -> tuple[str, int, float]:
+        with prepared(trial := case.replace(**changes, scheme=scheme)) as problem:
+            found = make_plan(problem, wave := expected_wave(problem), _SOFTENING)
+            steps = found.steps
+            if wave and problem.domain.dimension == 1 and not stated:
+                steps = max(steps, math.ceil(_STEPS_PER_PERIOD * wave.frequency * trial.numerics.end))
+            return found.scheme, steps, estimate.step_seconds(trial, size_of(problem), found.scheme)
+
+    def for_all(scheme: str) -> tuple[float, str, int]:
+        scheme, steps, seconds = plan(middle, scheme)
+        for changes in extremes:
+            with suppress(JmgtlabError):  # That corner's trials will fail, and the fit goes on without them.
+                steps = max(steps, plan(changes, scheme)[1])
+        return steps * seconds, scheme, steps
+
+    free = case.numerics.scheme == "auto" and not case.numerics.asks_for_newmark and case.numerics.precision != "single"
+    options = [for_all(each) for each in (("explicit", "newmark") if free and not stated else (case.numerics.scheme,))]
+    seconds, scheme, steps = min(options)
+    if scheme == "newmark" and case.numerics.scheme == "auto":
+        case = case.replace(nonlinearity=case.numerics.nonlinearity or "implicit")
+    return case.replace(scheme=scheme, steps=steps), seconds

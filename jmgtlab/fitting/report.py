@@ -1,0 +1,98 @@
+"""A fit as a dataset, its warnings, and its values in words."""
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.results.prefixes import prefixed
+from jmgtlab.fitting.targets import Target
+from jmgtlab.fitting.uncertainty import Uncertainty
+from jmgtlab.fitting.unknowns import Unknown
+
+
+def estimates(unknowns: list[Unknown], place: np.ndarray, found: Uncertainty, shift: np.ndarray) -> xr.Dataset:
+    """`shift` is how far a finer run would move each place."""
+    slopes = np.array([each.slope(at) for each, at in zip(unknowns, place, strict=True)])
+    error = np.where(found.on_bound, np.nan, slopes * np.hypot(found.error, np.nan_to_num(shift)))
+    place = np.where(found.on_bound, np.round(place), place)
+    status = np.where(found.undetermined, "undetermined", np.where(found.on_bound, "on a bound", "determined"))
+    columns = {
+        "value": ([each.value(at) for each, at in zip(unknowns, place, strict=True)], "fitted value"),
+        "standard_error": (np.where(found.undetermined, np.inf, error), "from the noise and the solver's error"),
+        "numerical_error": (
+            np.where(status == "determined", slopes * np.abs(shift), np.nan),
+            "the solver's share of that",
+        ),
+        "status": (status, "whether the data determine it"),
+        "lower": ([each.low for each in unknowns], "lower bound"),
+        "upper": ([each.high for each in unknowns], "upper bound"),
+    }
+    names = [each.name for each in unknowns]
+    fit = xr.Dataset(
+        {name: ("key", values, {"long_name": text}) for name, (values, text) in columns.items()},
+        {"key": names, "other_key": names, "unit": ("key", [each.unit for each in unknowns])},
+    )
+    return fit.assign(correlation=(("key", "other_key"), found.correlation, {"long_name": "correlation"}))
+
+
+def comparison(target: Target, model: np.ndarray, index: int) -> xr.Dataset:
+    """Arrays after the first have a number on every name, since their dimensions differ."""
+    arrays = {"measured": target.data, "fitted": model, "residual": target.data - model}
+    attrs = {"units": target.unit, "quantity": target.name}
+    part = xr.Dataset(
+        {
+            name: target.shaped(values).drop_attrs(deep=False).assign_attrs(attrs, long_name=name)
+            for name, values in arrays.items()
+        }
+    )
+    return part.rename({name: f"{name}_{index}" for name in {*part.variables, *part.dims} if index})
+
+
+def _shown(value: float, error: float, unit: str) -> str:
+    """To the error's second digit."""
+    divisor, unit = (np.pi / 180, "°") if unit == "rad" else prefixed(max(abs(value), error), unit)
+    unit = {"°": unit, "1": ""}.get(unit, f" {unit.replace('^2', '²').replace('^3', '³')}")
+    value, error = value / divisor, error / divisor
+    if not error > 1e-9 * abs(value):
+        return f"{value:.6g}{unit}"
+    power = int(np.floor(np.log10(max(abs(value), error))))
+    power = 0 if -3 <= power <= 5 else power
+    decimals = max(0, 1 + power - int(np.floor(np.log10(error))))
+    both = f"{value / 10.0**power:.{decimals}f} ± {error / 10.0**power:.{decimals}f}"
+    return f"({both})e{power}{unit}" if power else both + unit
+    )
+
+
+def in_words(row: xr.Dataset) -> str:
+    """One key, with no more digits than its error allows."""
+    name, value, error, unit = row["key"].item(), float(row["value"]), float(row["standard_error"]), row["unit"].item()
+    if row["status"] == "undetermined":
+        return f"{name} is not determined"
+    if row["status"] == "on a bound":
+        return f"{name} sits on its bound, {_shown(value, 0, unit)}"
+    return f"{name} = {_shown(value, error, unit)}"
+
+
+def warnings_of(fit: xr.Dataset, serial: float) -> list[str]:
+    found, keys = [], fit["key"].values
+    if len(vague := keys[fit["status"].values == "undetermined"]):
+        found.append(
+            f"The data cannot tell {' and '.join(vague)} apart: other values fit as well, so none has a standard "
+            "error. Fix one of them, or add data at other frequencies or distances."
+            if len(vague) > 1
+            else f"The data do not determine {vague[0]}: values over most of its range fit as well. Fix it."
+        )
+    for key in keys[fit["status"].values == "on a bound"]:
+        found.append(f"{in_words(fit.sel(key=key))}, so it has no standard error. Widen the bound, or check the case.")
+    coarse = (fit["numerical_error"] > 0.75 * fit["standard_error"]) & (
+        fit["numerical_error"] > 0.01 * abs(fit["value"])
+    )
+    if len(coarse := keys[coarse.values]):
+        found.append(
+            f"The solver's own error outweighs the noise in {', '.join(coarse)}. Raise q, or use a finer mesh."
+        )
+    if serial > 0.7 and fit.misfit > 0.03:
+        found.append(
+            f"The misfit, {fit.misfit:.0%}, is systematic and not noise, so the standard errors are only a guide. "
+            "Check the case against the experiment, or vary more keys, such as delay and scale."
+        )
+    return found

@@ -1,0 +1,169 @@
+"""Finding the least misfit: a scan of the box for a start, and SciPy's least squares from there."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal import hilbert
+from scipy.stats import qmc
+
+from jmgtlab.errors import JmgtlabError
+from jmgtlab.fitting.alignment import aligned
+from jmgtlab.fitting.trials import Trials
+from jmgtlab.fitting.uncertainty import noise_variances, serial_correlation
+
+# Differences are taken over this share of the range. A new mesh brings noise, and so needs a longer one.
+_STEPS = {"key": 1e-3, "shape": 2e-2, "delay": 1e-7, "scale": 1e-7}
+_MOST_TRIALS = 40
+_RESTARTS = 2
+# A misfit beyond this that is not noise may be a wrong valley.
+_SUSPECT = 0.1
+_NOISELESS, _WIDEST_VARIANCES = 2e-3, 300
+_FAR, _DISCERNIBLE = 0.4, 3e-4
+
+type Residual = Callable[[np.ndarray], np.ndarray]
+
+
+class Search:
+    """`weights` are by target. Residuals are weighted, and infinite where a run failed."""
+
+    def __init__(self, trials: Trials, weights: list[np.ndarray]) -> None:
+        self._trials, self._weights = trials, weights
+        self._weight, self._data = np.concatenate(weights), np.concatenate([each.data for each in trials.targets])
+        self._cuts = np.cumsum([len(each) for each in weights])[:-1]
+        self._converged: dict[bytes, bool] = {}
+
+    def residual(self, place: np.ndarray) -> np.ndarray:
+        model = self._trials.modelled(place)
+        return np.full(len(self._data), np.inf) if model is None else self._weight * (model - self._data)
+
+    def misfit(self, place: np.ndarray) -> float:
+        return float(np.linalg.norm(self.residual(place)) / np.linalg.norm(self._weight * self._data))
+
+    def by_target(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, self._cuts)
+
+    def correlation(self, place: np.ndarray) -> float:
+        return serial_correlation(self._trials.targets, self.by_target(self.residual(place)))
+
+    def _envelope_residual(self, place: np.ndarray) -> np.ndarray:
+        """A trace's envelope has no cycles to slip by."""
+        if (model := self._trials.modelled(place)) is None:
+            return self.residual(place)
+
+        def envelopes(values: np.ndarray) -> np.ndarray:
+            grids = [
+                (t, t.on_grid(part, 0.0))
+                for t, part in zip(self._trials.targets, self.by_target(self._weight * values), strict=True)
+            ]
+            return np.concatenate(
+                [(np.abs(hilbert(grid, axis=0)) if t.is_trace else grid).ravel() for t, grid in grids]
+            )
+
+        return envelopes(model) - envelopes(self._data)
+
+    def jacobian(
+        self, place: np.ndarray, residual: Residual | None = None, central: bool = False, held: int = -1
+    ) -> np.ndarray:
+        """Where a neighbour's run fails, the other side serves."""
+        residual = residual or self.residual
+        steps = np.diag([_STEPS[each.role] for each in self._trials.unknowns])
+        pairs = [
+            [p for p in (place + step, place - step) if 0 <= p.min() <= p.max() <= 1]
+            for step in steps[np.arange(len(steps)) != held]
+        ]
+        self._trials.prepare([each for pair in pairs for each in pair[: 1 + central]])
+        here, columns = residual(place), []
+        for pair in pairs:
+            slopes: list[np.ndarray] = []
+            for other in pair:
+                if (central or not slopes) and np.isfinite(there := residual(other)).all():
+                    slopes.append((there - here) / (other - place).sum())
+            columns.append(np.mean(slopes, axis=0) if slopes else 0 * here)
+        return np.transpose(columns)
+
+    def _descend(self, start: np.ndarray, residual: Residual, tolerance: float, held: int = -1) -> np.ndarray:
+        """`held` is an unknown that keeps its place."""
+        size, free = np.linalg.norm(self._weight * self._data), np.arange(len(start)) != held
+
+        def whole(shifted: np.ndarray) -> np.ndarray:
+            place = start.copy()
+            place[free] = shifted - 1
+            return place
+
+        # Shifted by 1, since SciPy's first trust region and its test of a step are relative to the place itself.
+        found = least_squares(
+            lambda shifted: residual(whole(shifted)) / size,
+            1 + start[free],
+            lambda shifted: self.jacobian(whole(shifted), residual, held=held) / size,
+            (1, 2),
+            ftol=tolerance,
+            xtol=tolerance,
+            gtol=1e-14,
+            max_nfev=_MOST_TRIALS,
+        )
+        self._converged[whole(found.x).tobytes()] = found.status > 0
+        return whole(found.x)
+
+    def converged(self, place: np.ndarray) -> bool:
+        return self._converged[place.tobytes()]
+
+    def rival(self, place: np.ndarray, index: int, serial: float) -> np.ndarray | None:
+        """A fit that is as good, with this unknown far from its place. A Jacobian cannot see along a curved valley."""
+        other = place.copy()
+        other[index] += _FAR if place[index] < 0.5 else -_FAR
+        if self._trials.extracts(other) is None:
+            return None
+        if len(place) > 1:
+            other = self._descend(other, self.residual, 1e-4, held=index)
+        # Within two standard errors, or within what the solver's own error can tell.
+        share = 4 * (1 + serial) / (1 - serial) / max(len(self._data) - len(place), 1)
+        return other if self.misfit(other) ** 2 <= (1 + share) * self.misfit(place) ** 2 + _DISCERNIBLE**2 else None
+
+    def refined(self, start: np.ndarray) -> np.ndarray:
+        place = self._descend(start, self.residual, 1e-6)
+        for _ in range(3):
+            if not self.misfit(again := aligned(self._trials, place, self._weights)) < 0.99 * self.misfit(place):
+                break
+            place = self._descend(again, self.residual, 1e-6)
+        return place
+
+    def best(self) -> np.ndarray:
+        unknowns, trials = self._trials.unknowns, self._trials
+        count = sum(each.needs_runs for each in unknowns)
+        starts = qmc.Sobol(len(unknowns), seed=0).random_base2(3 + (count > 2) + (count > 4))
+        starts[0] = [0.5 if each.start is None else each.place(each.start) for each in unknowns]
+        # As the least squares will round them, so that its first run is one of these.
+        starts = (1 + np.clip(starts, 1e-6, 1 - 1e-6)) - 1
+        trials.prepare(starts)
+        usable = [aligned(trials, start, self._weights) for start in starts if trials.extracts(start) is not None]
+        if not usable:
+            raise JmgtlabError(f"No trial run within the bounds succeeded. The first: {trials.failures[0]}")
+        usable.sort(key=self.misfit)
+        place = self.refined(usable[0])
+        for index, each in enumerate(unknowns):
+            # A phase that has run into one end of a whole turn goes on from the other.
+            if each.unit == "rad" and each.high - each.low > 6.28 and abs(place[index] - 0.5) > 0.499:
+                beyond = np.where(np.arange(len(place)) == index, 1 - place, place)
+                place = min(place, self.refined(beyond), key=self.misfit)
+        has_traces = any(target.is_trace for target in trials.targets)
+        others = sorted(usable, key=lambda start: float(np.linalg.norm(self._envelope_residual(start))))
+        for start in (others if has_traces else usable[1:])[: _RESTARTS * bool(count)]:
+            if self.misfit(place) < _SUSPECT or self.correlation(place) < 0.5:
+                break
+            if has_traces:
+                start = aligned(trials, self._descend(start, self._envelope_residual, 1e-3), self._weights)
+            place = min(place, self.refined(start), key=self.misfit)
+        return place
+
+    def weights_by_noise(self, place: np.ndarray) -> list[np.ndarray] | None:
+        """Better weights, if the residuals are noise whose size plainly grows with the signal."""
+        residual = self.residual(place)
+        if self.correlation(place) or self.misfit(place) < _NOISELESS:
+            return None
+        parts = zip(self.by_target(residual), self.by_target(residual + self._weight * self._data), strict=True)
+        variances = [noise_variances(part, model, np.zeros(len(part))) for part, model in parts]
+        floor = max(each.max() for each in variances) / _WIDEST_VARIANCES
+        if min(each.min() for each in variances) > floor * _WIDEST_VARIANCES / 10:
+            return None
+        return [weight / np.sqrt(each + floor) for weight, each in zip(self._weights, variances, strict=True)]

@@ -1,0 +1,148 @@
+"""What a fit compares: each measured array, what a run must record for it, and the run's own values there."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.case.model import Case
+from jmgtlab.case.text import suggestion
+from jmgtlab.case.units import to_si
+from jmgtlab.errors import CaseError, ResultError
+from jmgtlab.fitting.measurement import SCANNED, read_measurement
+from jmgtlab.results import storage
+from jmgtlab.results.layout import AXES
+
+_FIELDS = (*SCANNED, "u_max", "u_min", "exposure")
+
+
+def _in_si(array: xr.DataArray, kinds: tuple[str, ...]) -> tuple[xr.DataArray, str]:
+    """By its `units` attribute, if it has one."""
+    unit = str(array.attrs.get("units", kinds[0]))
+    for kind in kinds:
+        try:
+            return array.copy(data=array.values * (1.0 if unit == kind else to_si(f"1 {unit}", kind))), kind
+        except (ValueError, KeyError):
+            continue
+    raise CaseError(f"measured: {array.name} is in '{unit}', and must be in a unit like {' or '.join(kinds)}.")
+
+
+class Target:
+    """`array` is in SI units. Its values that are not NaN are `data`."""
+
+    def __init__(self, array: xr.DataArray, case: Case) -> None:
+        self._clock = next((str(dim) for dim in array.dims if dim in ("step_time", "time")), None)
+        self.is_trace = self._clock is not None
+        self.name = "probe_u" if self.is_trace else str(array.name or "harmonics" * ("harmonic" in array.dims))
+        if self.is_trace and array.name in ("u_t", "z_tau"):
+            raise CaseError(f"measured: a trace must be of pressure, and this one is of {array.name}.")
+        if not self.is_trace and self.name not in _FIELDS:
+            raise CaseError(
+                "measured: a trace has the dimension step_time, and a scan is named after the field that it measures. "
+                f"This one is '{self.name}'. {suggestion(self.name, _FIELDS)}"
+            )
+        array, self.unit = _in_si(array, ({"intensity": "W/m^2", "exposure": "Pa^2 s"}.get(self.name, "Pa"), "V"))
+        inner = self._clock or "harmonic"
+        if len(places := [dim for dim in array.dims if dim != inner]) > 1:
+            raise CaseError(
+                f"measured: has the dimensions {', '.join(map(str, array.dims))}. Select one set of points."
+            )
+        # As (time or harmonic, place).
+        self._order = [dim for dim in (inner, *places) if dim in array.dims]
+        self.array = array.assign_attrs(units=self.unit)
+        grid = array.transpose(*self._order).values.reshape(array.sizes.get(inner, 1), -1)
+        self._known = np.isfinite(grid)
+        self.data = grid[self._known]
+        if not self.data.any():
+            raise CaseError("measured: holds only zeros or NaN. Check the channel.")
+        if self.is_trace and inner not in array.coords:
+            raise CaseError(f"measured: has no coordinate {inner}. Give it its times, in seconds.")
+        self.times = _in_si(array[inner], ("s",))[0].values if self.is_trace else np.empty(0)
+        self.harmonics = np.atleast_1d(
+            array["harmonic"].values if "harmonic" in array.coords else 1 + np.arange(len(grid))
+        )
+        self.points = self._points(case, grid.shape[1])
+
+    def _points(self, case: Case, count: int) -> np.ndarray | None:
+        """None for the case's own probes, which a fit may then move."""
+        for prefix in ("probe_", ""):
+            if columns := [self.array[prefix + x] for x in AXES if prefix + x in self.array.coords]:
+                points = np.column_stack([np.broadcast_to(_in_si(each, ("m",))[0].values, count) for each in columns])
+                shape = case.geometry
+                dimension = getattr(shape, "dimension", None) or max(points.shape[1], 2)
+                if shape.revolved and points.shape[1] == 3:
+                    points = np.column_stack([points[:, 0], np.hypot(*points[:, 1:].T)])
+                if points[:, dimension:].any():
+                    raise CaseError(f"measured: lies off the axis, and the case has only {dimension} dimension(s).")
+                return np.pad(points, ((0, 0), (0, 2)))[:, :dimension]
+        if not self.is_trace:
+            raise CaseError("measured: a scan needs its positions, as the coordinates x and y over `point`.")
+        if len(case.record.probes) != count:
+            raise CaseError(
+                f"measured: has {count} trace(s) with no position, and the case has {len(case.record.probes)} "
+                "probe(s). List their points under record.probes, or give `at` to read_measurement."
+            )
+        return None
+
+    def extract(self, run: xr.Dataset, probes: slice) -> Any:
+        """What is kept of a run: a function of time for traces, and else the values themselves."""
+        if self.is_trace:
+            from scipy.interpolate import CubicSpline
+
+            return CubicSpline(run["step_time"].values, run["probe_u"].values[:, probes])
+        field: Any = run.jmgt.intensity() if self.name == "intensity" else self.name
+        if self.name not in run and self.name != "intensity":
+            field = {"steady_max": "u_max", "steady_min": "u_min"}.get(self.name, self.name)
+        sampled = run.jmgt.sample(self.points, field)
+        values = np.atleast_2d(sampled.sel(harmonic=self.harmonics) if "harmonic" in sampled.dims else sampled)[
+            self._known
+        ]
+        if not np.isfinite(values).all():
+            raise ResultError("measured: some of its points lie outside the domain. Lengthen it, or drop those points.")
+        # Negative peaks are often written without their sign.
+        return np.abs(values) if self.name.endswith("_min") and (self.data >= 0).all() else values
+
+    def modelled(self, extracted: Any, delay: float) -> np.ndarray:
+        if not self.is_trace:
+            return extracted
+        return extracted(np.clip(self.times - delay, *extracted.x[[0, -1]]))[self._known]
+
+    def on_grid(self, values: np.ndarray, gaps: float = np.nan) -> np.ndarray:
+        """(time or harmonic, place), from values like `data`."""
+        grid = np.full(self._known.shape, gaps)
+        grid[self._known] = values
+        return grid
+
+    def shaped(self, values: np.ndarray) -> xr.DataArray:
+        ordered = self.array.transpose(*self._order)
+        return ordered.copy(data=self.on_grid(values).reshape(ordered.shape)).transpose(*self.array.dims)
+
+    def flattened(self, like: Any) -> np.ndarray:
+        """A number, or an array that broadcasts against the measured one, as values like `data`."""
+        spread = (xr.zeros_like(self.array, dtype=float).drop_attrs() + like).transpose(*self._order)
+        return spread.values.reshape(self._known.shape)[self._known]
+
+
+def _from_file(path: Path, case: Case) -> xr.DataArray:
+    if path.suffix.lower() != ".nc":
+        return read_measurement(path, channel="all" if len(case.record.probes) > 1 else None)
+    if not path.is_file():
+        raise CaseError(f"There is no file {path}. Check the path.")
+    dataset = storage.open_any(path)
+    names = [name for name in ("measured", "probe_u") if name in dataset] or list(map(str, dataset.data_vars))
+    if len(names) != 1:
+        raise CaseError(f"{path.name}: must hold one array, or a result's probe_u.")
+    return dataset[names[0]].rename(dataset[names[0]].attrs.get("quantity", names[0]))
+
+
+def targets_of(measured: Any, case: Case) -> list[Target]:
+    arrays = []
+    for item in measured if isinstance(measured, list | tuple) else [measured]:
+        arrays.append(_from_file(Path(item).expanduser(), case) if isinstance(item, str | os.PathLike) else item)
+        if not isinstance(arrays[-1], xr.DataArray):
+            raise CaseError(f"measured: expected a DataArray or a file, and got a {type(item).__name__}.")
+    if not arrays:
+        raise CaseError("measured: the list is empty.")
+    return [Target(array, case) for array in arrays]

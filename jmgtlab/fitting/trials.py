@@ -1,0 +1,116 @@
+"""Runs at places in the unknowns' box, and the model's values at the measured points."""
+
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
+from jmgtlab.errors import CaseError, JmgtlabError
+from jmgtlab.fitting.targets import Target
+from jmgtlab.fitting.unknowns import Unknown
+from jmgtlab.studies.jobs import Job
+from jmgtlab.studies.runner import Outcome
+
+# The run is lengthened to cover a trace, but not beyond this many times its own length.
+_LONGEST = 3
+
+
+def recording(case: Case, targets: list[Target], earliest_delay: float) -> Case:
+    """The case, with all that the targets need and no snapshots."""
+    traces = [target for target in targets if target.is_trace]
+    probes = list(case.record.probes) * any(target.points is None for target in traces)
+    probes += [tuple(point) for target in traces if target.points is not None for point in target.points.tolist()]
+    harmonics = max((int(target.harmonics.max()) for target in targets if target.name == "harmonics"), default=0)
+    t_end = case.numerics.t_end
+    needed = max((target.times.max() - earliest_delay for target in traces), default=0.0)
+    if t_end and needed > _LONGEST * t_end and max(np.ptp(target.times) for target in traces) > _LONGEST * t_end:
+        raise CaseError(
+            f"measured: its times run to {pretty(needed, 's')}, and t_end is {pretty(t_end, 's')}. Keep the part that "
+            "matters, with `window` in read_measurement or with .sel(), or raise t_end."
+        )
+    if traces and needed > (t_end or 0):
+        t_end = min(needed, _LONGEST * (t_end or needed))
+    return case.replace(probes=probes, harmonics=harmonics, snapshots=0, t_end=t_end)
+
+
+class Trials:
+    """A place has one number from 0 to 1 for each unknown. `run` takes jobs, in parallel and through the cache."""
+
+    def __init__(
+        self, case: Case, targets: list[Target], unknowns: list[Unknown], run: Callable[[list[Job]], list[Outcome]]
+    ) -> None:
+        self.case, self.targets, self.unknowns, self._run = case, targets, unknowns, run
+        counts = [len(t.points) if t.is_trace and t.points is not None else 0 for t in targets]
+        own = len(case.record.probes) - sum(counts)
+        self._probes = [
+            slice(end - count, end) if count else slice(own)
+            for count, end in zip(counts, list(accumulate(counts, initial=own))[1:], strict=True)
+        ]
+        # By the keys' values: each target's extract, or why the run failed; and the run's attributes.
+        self._extracts: dict[tuple, list[Any] | str] = {}
+        self._attrs: dict[tuple, dict] = {}
+
+    def changes(self, place: np.ndarray) -> dict[str, Any]:
+        return {each.name: each.stated(at) for each, at in zip(self.unknowns, place, strict=True) if each.needs_runs}
+
+    def _key(self, place: np.ndarray) -> tuple:
+        return tuple(self.changes(place).values())
+
+    @property
+    def count(self) -> int:
+        return len(self._extracts)
+
+    @property
+    def failures(self) -> list[str]:
+        return [outcome for outcome in self._extracts.values() if isinstance(outcome, str)]
+
+    def prepare(self, places: Any) -> None:
+        """Run those that are new, together."""
+        jobs = {}
+        for place in places:
+            if (key := self._key(place)) not in self._extracts:
+                try:
+                    jobs[key] = Job("solve", self.case.replace(**self.changes(place)))
+                except CaseError as error:
+                    self._extracts[key] = str(error)
+        for key, outcome in zip(jobs, self._run(list(jobs.values())) if jobs else (), strict=True):
+            self._extracts[key] = self._extracted(outcome)
+            self._attrs[key] = getattr(outcome, "attrs", {})
+
+    def _extracted(self, outcome: Outcome) -> list[Any] | str:
+        if isinstance(outcome, str):
+            return outcome
+        try:
+            return [target.extract(outcome, probes) for target, probes in zip(self.targets, self._probes, strict=True)]
+        except JmgtlabError as error:
+            return str(error)
+
+    def extracts(self, place: np.ndarray) -> list[Any] | None:
+        self.prepare([place])
+        found = self._extracts[self._key(place)]
+        return None if isinstance(found, str) else found
+
+    def attrs(self, place: np.ndarray) -> dict:
+        return self._attrs[self._key(place)]
+
+    def free(self, place: np.ndarray, role: str, default: float) -> float:
+        """The delay or the scale."""
+        return next(
+            (each.value(at) for each, at in zip(self.unknowns, place, strict=True) if each.role == role), default
+        )
+
+    def modelled(self, place: np.ndarray) -> np.ndarray | None:
+        """For all targets in a row; None if the run failed."""
+        if (extracts := self.extracts(place)) is None:
+            return None
+        delay, scale = self.free(place, "delay", 0.0), self.free(place, "scale", 1.0)
+        return scale * np.concatenate(
+            [target.modelled(each, delay) for target, each in zip(self.targets, extracts, strict=True)]
+        )
+
+    def on(self, case: Case) -> "Trials":
+        """The same with other numerics."""
+        return Trials(case, self.targets, self.unknowns, self._run)

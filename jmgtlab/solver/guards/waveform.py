@@ -1,0 +1,45 @@
+"""Whether a measured waveform brings more than its pulse: a wait before it, or a baseline under it."""
+
+import numpy as np
+
+from jmgtlab.case.units import pretty
+from jmgtlab.fem.problem import Problem
+
+# A wait matters beyond this share of the run, and a baseline beyond this share of the peak.
+_WAIT, _OFFSET = 0.25, 0.02
+
+
+def waveform_warnings(problem: Problem) -> dict[str, str]:
+    found, case = {}, problem.case
+    for index, source in enumerate(case.sources):
+        if source.waveform is None:
+            continue
+        survey, t_end = source.waveform.survey, case.numerics.end
+        middle = source.delay + (survey.loud_from + survey.loud_until) / 2
+        if survey.loud_from > _WAIT * t_end and middle + _way(problem, index) > t_end:
+            start, end = (pretty(time + min(source.waveform.time[0], 0), "s", 4) for time in survey[1:3])
+            found["wait"] = (
+                f"sources.{index}: the waveform is quiet for its first {pretty(survey.loud_from, 's')}, as after a "
+                f"time of flight or a pre-trigger, so its pulse does not get through by t_end, {pretty(t_end, 's')}. "
+                f'Send the pulse alone, with window = ["{start}", "{end}"] beside the file, or raise t_end.'
+            )
+        if survey.offset > _OFFSET:
+            found["baseline"] = (
+                f"sources.{index}: the waveform has an offset or a drift of {survey.offset:.0%} of its peak, which is "
+                "sent as pressure. If it is the instrument's, add detrend = true beside the file."
+            )
+    return found
+
+
+def _way(problem: Problem, index: int) -> float:
+    """The time from the source to the farthest probe, or else through half the domain."""
+    if not problem.case.record.probes:
+        return problem.crossing_time / 2
+
+    def farthest() -> float:
+        assert problem.domain.whole is not None
+        centres, labels = problem.domain.whole.vertices.mean(axis=1), problem.labels
+        gaps = np.linalg.norm(centres[labels.probe_cells, None] - centres[labels.source_cells[index]], axis=2)
+        return float(gaps.min(axis=1).max()) / problem.materials[0].c
+
+    return problem.ranks.agreed(farthest)
