@@ -63,7 +63,7 @@ def workers_of(server):
     found = []
     for child in server.children():
         with suppress(psutil.Error):
-            found += [child] * ("jmgtlab.app.worker" in child.cmdline())
+            found += [child] * ("jmgtlab.app.workers.worker" in child.cmdline())
     return found
 
 

@@ -12,16 +12,16 @@ from urllib.parse import parse_qsl, urlencode
 import numpy as np
 import panel as pn
 
-from jmgtlab.app import markup
-from jmgtlab.app.controls import Controls
-from jmgtlab.app.files_panel import FilesPanel
-from jmgtlab.app.lab import Lab
-from jmgtlab.app.player import Player
-from jmgtlab.app.pool import shared_pool
-from jmgtlab.app.readouts import Readouts
-from jmgtlab.app.reels import VIEWS, Reel
-from jmgtlab.app.screen import Screen
-from jmgtlab.app.study_tabs import ConvergenceTab, StudyTab, TauLimitTab
+from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.files_panel import FilesPanel
+from jmgtlab.app.panels.player import Player
+from jmgtlab.app.panels.readouts import Readouts
+from jmgtlab.app.panels.screen import Screen
+from jmgtlab.app.panels.sidebar import Controls
+from jmgtlab.app.panels.study_tabs import ConvergenceTab, StudyTab, TauLimitTab
+from jmgtlab.app.state.lab import Lab
+from jmgtlab.app.state.reels import VIEWS, Reel
+from jmgtlab.app.workers.pool import shared_pool
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_opengl
 

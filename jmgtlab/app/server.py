@@ -32,7 +32,7 @@ def serve(address: str, port: int | None, show: bool, listed_hosts: list[str]) -
     require_opengl()
     port = _free_port(address, port)
     hosts = allowed_hosts(address, port, listed_hosts)
-    from jmgtlab.app.pool import shared_pool
+    from jmgtlab.app.workers.pool import shared_pool
 
     # The solvers warm up while Panel loads.
     shared_pool()

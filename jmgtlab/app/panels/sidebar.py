@@ -6,10 +6,11 @@ from typing import Any
 
 import panel as pn
 
-from jmgtlab.app import knobs, markup, presets
-from jmgtlab.app.limits import outlook
-from jmgtlab.app.settings import Settings
-from jmgtlab.app.stop_slider import label_stops, stop_slider
+from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.stop_slider import label_stops, stop_slider
+from jmgtlab.app.state import knobs, presets
+from jmgtlab.app.state.limits import outlook
+from jmgtlab.app.state.settings import Settings
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case
 

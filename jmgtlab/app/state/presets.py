@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from jmgtlab import cases
-from jmgtlab.app.limits import outlook
+from jmgtlab.app.state.limits import outlook
 from jmgtlab.case import derived
 from jmgtlab.case.geometry import Bowl, BuiltShape, Transducer
 from jmgtlab.case.model import Case

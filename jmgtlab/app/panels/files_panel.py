@@ -8,10 +8,10 @@ from typing import Any
 
 import panel as pn
 
-from jmgtlab.app import exports, markup
-from jmgtlab.app.lab import Lab
-from jmgtlab.app.player import Player
-from jmgtlab.app.uploads import Opened, read_upload, study_table
+from jmgtlab.app.panels import exports, markup
+from jmgtlab.app.panels.player import Player
+from jmgtlab.app.state.lab import Lab
+from jmgtlab.app.state.uploads import Opened, read_upload, study_table
 from jmgtlab.errors import JmgtlabError
 
 _DOWNLOADS = {

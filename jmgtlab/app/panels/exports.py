@@ -13,8 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from jmgtlab.app.player import FRAMES_PER_SECOND
-from jmgtlab.app.reels import Reel
+from jmgtlab.app.panels.player import FRAMES_PER_SECOND
+from jmgtlab.app.state.reels import Reel
 from jmgtlab.case.model import Case
 from jmgtlab.case.units import pretty
 from jmgtlab.results import storage

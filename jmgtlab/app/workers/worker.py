@@ -1,4 +1,4 @@
-"""A solver process: `python -m jmgtlab.app.worker FD`. It ends when the server closes the connection.
+"""A solver process: `python -m jmgtlab.app.workers.worker FD`. It ends when the server closes the connection.
 
 It receives a job or "cancel", and sends (kind, payload): "ready", "unusable", "started", "mesh", "frame",
 "progress", and at the end of each job one of "result", "failed" and "cancelled".

@@ -4,9 +4,9 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from jmgtlab.app import markup
-from jmgtlab.app.charts import Chart
-from jmgtlab.app.summary import Line, Summary
+from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.charts import Chart
+from jmgtlab.app.state.summary import Line, Summary
 from jmgtlab.results.layout import AXES, FIELD
 from jmgtlab.results.prefixes import prefixed
 from jmgtlab.views.curves import amplitude_spectrum, probe_signal

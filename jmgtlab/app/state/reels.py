@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from jmgtlab.app.presets import expected_peak
-from jmgtlab.app.summary import Summary
+from jmgtlab.app.state.presets import expected_peak
+from jmgtlab.app.state.summary import Summary
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.results.stored_mesh import StoredMesh

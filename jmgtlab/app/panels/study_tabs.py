@@ -9,9 +9,9 @@ import panel as pn
 import xarray as xr
 
 from jmgtlab import cases
-from jmgtlab.app import markup
-from jmgtlab.app.agenda import Agenda
-from jmgtlab.app.charts import Chart
+from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.charts import Chart
+from jmgtlab.app.workers.agenda import Agenda
 from jmgtlab.studies import paper
 from jmgtlab.studies.jobs import Job
 

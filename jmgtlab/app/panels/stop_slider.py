@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJSTickFormatter
 
-from jmgtlab.app.markup import ACCENT
+from jmgtlab.app.panels.markup import ACCENT
 
 
 def stop_slider(label: str, **options: Any) -> Any:

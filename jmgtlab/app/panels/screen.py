@@ -11,7 +11,7 @@ from bokeh.plotting import figure
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from jmgtlab.app.reels import Reel
+from jmgtlab.app.state.reels import Reel
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import DEFAULT_ORBIT, Shot
 from jmgtlab.views.framing import REGION_COLOUR, SOURCE_COLOUR

@@ -7,8 +7,8 @@ import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
 
-from jmgtlab.app.screen import style_axes
-from jmgtlab.app.summary import NO_LINE, Line
+from jmgtlab.app.panels.screen import style_axes
+from jmgtlab.app.state.summary import NO_LINE, Line
 
 
 class Chart:

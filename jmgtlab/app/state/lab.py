@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from jmgtlab.app.agenda import Agenda
-from jmgtlab.app.pool import Pool, Task
-from jmgtlab.app.presets import with_recording
-from jmgtlab.app.reels import LiveReel, Reel, Unavailable, finished_reel
-from jmgtlab.app.settings import Settings
-from jmgtlab.app.summary import Summary
+from jmgtlab.app.state.presets import with_recording
+from jmgtlab.app.state.reels import LiveReel, Reel, Unavailable, finished_reel
+from jmgtlab.app.state.settings import Settings
+from jmgtlab.app.state.summary import Summary
+from jmgtlab.app.workers.agenda import Agenda
+from jmgtlab.app.workers.pool import Pool, Task
 from jmgtlab.case.model import Case
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from jmgtlab.app import knobs, presets
+from jmgtlab.app.state import knobs, presets
 from jmgtlab.case.model import Case
 from jmgtlab.case.units import KEY_UNITS, to_si
 from jmgtlab.errors import CaseError

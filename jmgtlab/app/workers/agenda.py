@@ -1,7 +1,7 @@
 """The jobs that one page wants, run one at a time in order of importance."""
 
-from jmgtlab.app.limits import refusal
-from jmgtlab.app.pool import Pool, Task
+from jmgtlab.app.state.limits import refusal
+from jmgtlab.app.workers.pool import Pool, Task
 from jmgtlab.studies.jobs import Job
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import panel as pn
 from PIL import Image
 
-from jmgtlab.app.reels import Reel
-from jmgtlab.app.screen import Screen
-from jmgtlab.app.stop_slider import label_stops, stop_slider
+from jmgtlab.app.panels.screen import Screen
+from jmgtlab.app.panels.stop_slider import label_stops, stop_slider
+from jmgtlab.app.state.reels import Reel
 from jmgtlab.results.prefixes import prefixed
 from jmgtlab.views.canvas import Canvas, Shot
 from jmgtlab.views.render_thread import on_render_thread

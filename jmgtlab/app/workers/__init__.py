@@ -1,0 +1,1 @@
+"""The solver processes, and the jobs that a page gives them."""
