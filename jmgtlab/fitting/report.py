@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from jmgtlab.results.prefixes import prefixed
 from jmgtlab.fitting.targets import Target
 from jmgtlab.fitting.uncertainty import Uncertainty
 from jmgtlab.fitting.unknowns import Unknown
+from jmgtlab.results.prefixes import prefixed
 
 
 def estimates(unknowns: list[Unknown], place: np.ndarray, found: Uncertainty, shift: np.ndarray) -> xr.Dataset:
@@ -59,7 +59,6 @@ def _shown(value: float, error: float, unit: str) -> str:
     decimals = max(0, 1 + power - int(np.floor(np.log10(error))))
     both = f"{value / 10.0**power:.{decimals}f} ± {error / 10.0**power:.{decimals}f}"
     return f"({both})e{power}{unit}" if power else both + unit
-    )
 
 
 def in_words(row: xr.Dataset) -> str:
