@@ -1,5 +1,6 @@
 """The dashboard as a user meets it, with Chromium, the server and the solver sharing the cores."""
 
+import re
 import statistics
 import subprocess
 import tempfile
@@ -7,10 +8,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from against_plain_loop import AXIS, converged_waveform
 from browser import PANEL_SERVE, Tab, chromium, served
 from support import wait_until
-from timing import relative_l2
 
 import jmgtlab as jl
 
@@ -18,7 +17,7 @@ import jmgtlab as jl
 def first_new_frame(tab, name, stops):
     """Seconds from the key press until the browser holds a frame of the new settings."""
     tab.peak()
-    tab.page.wait_for_timeout(2500)
+    tab.page.wait_for_timeout(1500)
     before = max(frame["run"] or 0 for frame in tab.frames())
     tab.page.evaluate(
         "addEventListener('keydown', () => window.pressed = performance.now(), {once: true, capture: true})"
@@ -30,14 +29,56 @@ def first_new_frame(tab, name, stops):
     return tab.page.evaluate(f"({newer}.at - pressed) / 1000")
 
 
+def plane_wave_answer(tab, name, stops):
+    """Seconds from the key press until the browser holds the new waveform."""
+    tab.page.wait_for_timeout(1500)
+    tab.page.evaluate("""() => {
+        window.answered = null
+        addEventListener("keydown", () => window.pressed = performance.now(), {once: true, capture: true})
+        const changed = Bokeh.documents[0].get_model_by_name("wave-form solved").properties.data.change
+        changed.connect(() => window.answered ??= performance.now())
+    }""")
+    tab.slide(name, stops)
+    tab.page.wait_for_function("window.answered", polling=100)
+    return tab.page.evaluate("(answered - pressed) / 1000")
+
+
+def frame_rate(tab):
+    """Over one pass, from its first frame to its last."""
+    start = len(tab.frames())
+    tab.page.wait_for_function(f"frames_seen.slice({start}).some(f => f.frame === 0)", polling=200)
+    tab.page.wait_for_timeout(4000)
+    frames = tab.frames()[start:]
+    moments = [frame["at"] for frame in frames[[frame["frame"] for frame in frames].index(0) :]]
+    return 1000 * (len(moments) - 1) / np.ptp(moments)
+
+
+def spread(waits):
+    return f"{statistics.median(waits):.2f} s, at most {max(waits):.2f} s"
+
+
+def opening_case(findings, case):
+    ours, linear = (jl.solve(case.replace(snapshots=0, k_scale=scale)).jmgt.summary() for scale in (1, 0))
+    findings.add(
+        "Opening case, p+ from k × 0 to k × 1", f"{float(ours.peak_positive / linear.peak_positive) - 1:+.0%}", "> 15 %"
+    )
+    finer = {"q": 6, "h": case.numerics.h / 1.7, "refine.0.h": case.numerics.refine[0].h / 2, "absorbing_layer": 0.0045}
+    converged = jl.solve(case.replace(snapshots=0, **finer)).jmgt.summary()
+    errors = [f"{abs(float(ours[name] / converged[name]) - 1):.1%}" for name in ("peak_positive", "peak_negative")]
+    findings.add("Opening case, p+ and p− against a converged run", " and ".join(errors), "≤ 5 %")
+
+
 def dashboard(findings):
     with (
         tempfile.TemporaryDirectory() as cache,
         served(PANEL_SERVE, {"JMGTLAB_CACHE": cache}, stderr=subprocess.DEVNULL) as (server, address),
         chromium() as browser,
     ):
-        warm_up = Tab(browser, address, "focused_ultrasound?h=0.003")
+        warm_up = Tab(browser, address, "focused_ultrasound?preset=focus&power=1&tau=0&k_scale=0")
         warm_up.peak()
+        warm_up.page.get_by_text("Plane wave").click()
+        warm_up.says("wave-status", "Solved in")
+        warm_up.page.wait_for_timeout(3000)
         warm_up.page.close()
         time.sleep(3)
 
@@ -45,51 +86,39 @@ def dashboard(findings):
         drawn = tab.page.evaluate("performance.now() / 1000")
         status = tab.page.get_by_text("Solved:").inner_text()
         shown = tab.page.evaluate("performance.now() / 1000")
-        findings.add("Opening run, while the page loads", status.rsplit(", ", 1)[1].rstrip("."), "about 3 s")
+        findings.add("Opening run, while the page loads", re.search(r"[\d.]+ s", status.split("steps")[1])[0], "< 3 s")
         findings.add("From the request, with an empty browser cache", f"page {drawn:.1f} s, readouts {shown:.1f} s")
-
-        tab.page.wait_for_timeout(2000)
-        start = len(tab.frames())
-        tab.page.wait_for_timeout(6000)
-        moments = [frame["at"] for frame in tab.frames()[start:]]
-        findings.add("Playback, first pass", f"{1000 * (len(moments) - 1) / np.ptp(moments):.1f} frames/s", "≥ 15")
+        rates = [frame_rate(tab) for _ in range(2)]
+        findings.add("Playback, first pass and later ones", f"{rates[0]:.0f} and {rates[1]:.0f} frames/s", "≥ 25")
         opening = jl.load_case(tab.download("case", Path(cache)))
-
-        for name, target, moves in (
-            ("tau", 1, (1, 1, 1)),
-            ("k_scale", 1, (1, 1, 1)),
-            ("h", 2.5, (-1, -1, 3)),
-            ("q", 2.5, (1, 1, -3)),
-        ):
+        for name, target, moves in (("tau", 0.4, [-1] * 5), ("k_scale", 0.4, [-1] * 3), ("h", 2.5, [1] * 3)):
             waits = [first_new_frame(tab, name, stops) for stops in moves]
-            findings.add(
-                f"First new frame after a change of {name}",
-                f"{statistics.median(waits):.2f} s, at most {max(waits):.2f} s",
-                f"≤ {target} s",
-            )
+            findings.add(f"First new frame after a change of {name}", spread(waits), f"≤ {target} s")
 
-        tab.choose("preset", "Arc, quick")
+        tab.peak()
+        for _ in range(15):
+            tab.slide("tau", 5)
+            tab.slide("tau", -5)
+        tab.slide("tau", 7)
+        pressed = time.perf_counter()
+        wait_until(lambda: "tau=1e-07" in tab.page.evaluate("location.search"))
+        findings.add("After 157 key presses, until the server has the last", f"{time.perf_counter() - pressed:.2f} s")
+
+        tab.page.get_by_text("Plane wave").click()
+        tab.says("wave-status", "Solved in")
+        waits = [
+            plane_wave_answer(tab, f"wave_{name}", stops) for name, stops in [("k_scale", -1), ("tau", 1), ("b", 1)] * 2
+        ]
+        findings.add("The plane wave's answer to k, τ or b", spread(waits), "≤ 0.5 s")
+
+        tab.page.get_by_text("Field", exact=True).click()
         memory = []
-        for change in range(100):
-            tab.slide(
-                *(
-                    ("k_scale", 1 if change % 40 == 9 else -1)
-                    if change % 20 == 9
-                    else ("tau", 1 if change // 10 % 2 else -1)
-                )
-            )
+        for change in range(60):
+            tab.slide(*(("k_scale", 1) if change % 20 == 9 else ("tau", 1 if change // 10 % 2 else -1)))
             tab.page.wait_for_timeout(400)
             if change % 5 == 4:
                 tab.peak()
                 memory.append(server.memory_info().rss / 1e9)
-        findings.add(
-            "Server memory, changes 1–25, 26–50, 51–75, 76–100",
-            ", ".join(f"{np.median(part):.2f}" for part in np.split(np.array(memory), 4)) + " GB",
-            "flat",
-        )
-        wait_until(tab.picture)
-
-    waveform = jl.solve(opening.replace(times=[0.8 * 62e-6])).jmgt.sample(AXIS).values[0]
-    findings.add(
-        "Opening run, error of the axial waveform", f"{relative_l2(waveform, converged_waveform()):.1%}", "≤ 10 %"
-    )
+        sizes = ", ".join(f"{np.median(part):.2f}" for part in np.split(np.array(memory), 3))
+        findings.add("Server memory, changes 1–20, 21–40, 41–60", f"{sizes} GB", "flat")
+    opening_case(findings, opening)

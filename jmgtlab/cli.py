@@ -130,7 +130,7 @@ def verify(result_file: Annotated[Path, typer.Argument(metavar="RESULT.nc", show
     if _speaks():
         print(f"{'':18}{'this run':>12}{'finer run':>12}{'error':>10}")
         for row in errors:
-            unit = "W/m³" if row["quantity"] == "heat source" else "Pa"
+            unit = row["unit"].item()
             values = "".join(f"{pretty(float(row[name]), unit, 4):>12}" for name in ("value", "check"))
             note = "" if row["counted"] else "  (not counted)"
             print(f"{row['quantity'].item():18}{values}{100 * float(row):>8.2f} %{note}")

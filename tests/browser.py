@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import psutil
 from playwright.sync_api import expect, sync_playwright
 from support import ROOT, wait_until
@@ -80,7 +81,7 @@ class Tab:
             "request", lambda sent: sent.url.startswith((address, "data:", "blob:")) or self.faults.append(sent.url)
         )
         page.goto(address + query)
-        self.part("status").wait_for(state="attached")
+        self.part("download-case").wait_for()
         page.evaluate(_WATCH_FRAMES)
 
     def part(self, name):
@@ -90,7 +91,7 @@ class Tab:
         expect(self.part(name).get_by_text(text).first).to_be_visible(timeout=PATIENCE)
 
     def slide(self, name, stops):
-        self.part(name).locator(".noUi-handle").focus()
+        self.part(name).get_by_role("slider").focus()
         for _ in range(abs(stops)):
             self.page.keyboard.press("ArrowRight" if stops > 0 else "ArrowLeft")
 
@@ -99,10 +100,28 @@ class Tab:
 
     def peak(self, other_than=None):
         """The focal peak, once the page shows one."""
-        figure = self.page.locator('[data-figure="Focal peak"]')
+        figure = self.page.locator('[data-figure="p+"]')
         return wait_until(
             lambda: (text := figure.get_attribute("data-value")) not in ("None", repr(other_than)) and float(text), 180
         )
+
+    def label(self, name):
+        """As a screen reader hears it."""
+        return self.part(name).get_by_role("slider").get_attribute("aria-valuetext")
+
+    def figures(self, what="value"):
+        found = self.part("numbers").locator("[data-figure]")
+        pairs = found.evaluate_all("(all, what) => all.map(each => [each.dataset.figure, each.dataset[what]])", what)
+        return {caption: None if text == "None" else float(text) for caption, text in pairs}
+
+    def line(self, name):
+        """A chart's curve, as "waveform run": its x and its y."""
+        script = "name => ['x', 'y'].map(axis => [...Bokeh.documents[0].get_model_by_name(name)?.data[axis] ?? []])"
+        return np.array(self.page.evaluate(script, name), dtype=float)
+
+    def message(self):
+        """What is written over the field."""
+        return " ".join(self.page.evaluate("Bokeh.documents[0].get_model_by_name('field message').text").split())
 
     def frames(self):
         return self.page.evaluate("frames_seen")
@@ -110,12 +129,13 @@ class Tab:
     def picture(self, name="field"):
         return self.page.evaluate("name => Bokeh.documents[0].get_model_by_name(name).data.url[0] ?? null", name)
 
-    def download(self, name, folder):
+    def download(self, name, folder, meanwhile=lambda: None):
         with self.page.expect_download() as download:
             self.part(f"download-{name}").get_by_role("button").click()
+            meanwhile()
         download.value.save_as(folder / download.value.suggested_filename)
         return folder / download.value.suggested_filename
 
     def upload(self, path):
-        self.page.get_by_text("Open a file").click()
+        self.page.get_by_text("Open a file", exact=True).click()
         self.part("upload").locator("input[type=file]").set_input_files(path)

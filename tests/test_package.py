@@ -87,9 +87,8 @@ def test_an_installed_copy_runs(route, only, notebooks, figures, tmp_path):
         assert tab.faults == []
         assert {c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
 
-    assert "Every check passed" in succeed(
-        jmgtlab, "reproduce", "--quick", *only, "-o", "out", timeout=900, **elsewhere
-    )
+    done = run(jmgtlab, "reproduce", "--quick", *only, "-o", "out", timeout=900, **elsewhere)
+    assert (done.returncode, done.stderr) == (0, "") and "Every check passed" in done.stdout, done.stdout
     assert (tmp_path / "out" / "report.html").read_text().count("data:image/png") == figures
     executed = [json.loads(notebook.read_text()) for notebook in (tmp_path / "out").glob("*.ipynb")]
     assert len(executed) == notebooks

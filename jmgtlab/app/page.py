@@ -1,161 +1,134 @@
-"""The page: its layout, and the clock that keeps it in step with the lab."""
+"""The page: its layout, its address, and the clock that keeps it in step with the lab."""
 
 import logging
-import math
 import sys
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-import numpy as np
 import panel as pn
 
 from jmgtlab.app.panels import markup
-from jmgtlab.app.panels.files_panel import FilesPanel
-from jmgtlab.app.panels.player import Player
-from jmgtlab.app.panels.readouts import Readouts
-from jmgtlab.app.panels.screen import Screen
-from jmgtlab.app.panels.sidebar import Controls
-from jmgtlab.app.panels.study_tabs import ConvergenceTab, StudyTab, TauLimitTab
+from jmgtlab.app.panels.field_tab import FieldTab
+from jmgtlab.app.panels.plane_wave_tab import PlaneWaveTab
+from jmgtlab.app.panels.sidebar import Sidebar
+from jmgtlab.app.panels.study_tabs import ConvergenceTab, TauLimitTab
+from jmgtlab.app.panels.tab import Tab
+from jmgtlab.app.state import knobs
 from jmgtlab.app.state.lab import Lab
-from jmgtlab.app.state.reels import VIEWS, Reel
+from jmgtlab.app.state.plane_wave import PlaneWave
+from jmgtlab.app.state.studies import Convergence, TauLimit
+from jmgtlab.app.state.summary import VIEWS
 from jmgtlab.app.workers.pool import shared_pool
+from jmgtlab.case.text import suggestion
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_opengl
 
-_TICK_MILLISECONDS = 12
-_SYNC_SECONDS = 0.05
-# A slider being dragged passes many stops; only one that it rests on is solved.
-_SETTLE_SECONDS = 0.08
-_STUDY_TABS: dict[int, Callable[[], StudyTab]] = {1: ConvergenceTab, 2: TauLimitTab}
+_TICK_MILLISECONDS = 8
+_SYNC_SECONDS = 0.03
+_TABS = {
+    "field": "Field",
+    "wave": "Plane wave",
+    "convergence": "Convergence in h",
+    "limit": "Limit τ → 0",
+    "open": "Open a file",
+}
+_OWN_TABS: dict[str, tuple[Any, Any]] = {
+    "wave": (PlaneWave, PlaneWaveTab),
+    "convergence": (Convergence, ConvergenceTab),
+    "limit": (TauLimit, TauLimitTab),
+}
+# Panel, Bokeh and Jupyter put these in an address for their own use.
+_FOREIGN_KEYS = ("bokeh-", "theme", "token")
 _TITLE = (
     '<span style="font-size:19px;font-weight:700">jmgtlab</span>'
-    '<span style="color:#5b6878;margin-left:12px">Focused ultrasound in a relaxing medium</span>'
+    '<span style="color:#5b6878;margin-left:12px">Nonlinear ultrasound in a relaxing medium</span>'
 )
 
 
 class Page:
     def __init__(self) -> None:
         self._lab = lab = Lab(shared_pool())
+        self._choices = {name: choices() for name, (choices, _) in _OWN_TABS.items()}
         self._location = pn.state.location if pn.state.curdoc is not None and pn.state.curdoc.session_context else None
-        query = dict(parse_qsl(self._location.search.lstrip("?"))) if self._location else {}
-        self._complaints = [f"Ignored in the address: {text}" for text in lab.settings.read_query(query)]
-        lab.view = query["view"] if query.get("view") in VIEWS else lab.view
-
-        self._controls = Controls(lab.settings, self._settings_changed)
-        self._screen = Screen(self._picked)
-        self._player = Player(self._screen)
-        self._readouts = Readouts()
-        self._files = FilesPanel(lab, self._player, self._opened)
-        self._studies: dict[int, StudyTab] = {}
-        self._view = pn.widgets.Select(
-            options={label: name for name, label in VIEWS.items()},
-            value=lab.view,
-            width=228,
-            css_classes=["jl-view"],
-            margin=(5, 5, 5, 10),
-        )
-        self._view.param.watch(self._view_chosen, "value")
-        self._pin = pn.widgets.Toggle(label="Pin this run", width=100, css_classes=["jl-pin"], margin=5)
-        self._pin.param.watch(lambda event: lab.pin(event.new), "value")
-        self._again = pn.widgets.Button(label="Try again", visible=False, css_classes=["jl-again"], margin=5)
-        self._again.on_click(lambda _: self._settings_changed())
-        self._status = markup.text_pane("status", margin=(2, 10))
-        self.layout = self._lay_out()
-
-        self._shown: dict[str, Any] = {}
-        self._sync_due = 0.0
-        self._restart()
+        tab = self._read_address(dict(parse_qsl(self._location.search.lstrip("?"))) if self._location else {})
+        lab.apply_settings()
+        self._sidebar = Sidebar(lab, self._turn)
+        self._field = FieldTab(lab, self._settings_changed, self._opened)
+        self._own_tabs: dict[str, Tab] = {}
+        self.layout = self._lay_out(tab)
+        self._sync_due, self._address = 0.0, ""
+        self._sidebar.show()
         self._sync()
         self._clock = pn.state.add_periodic_callback(self._tick, _TICK_MILLISECONDS)
         if self._location is not None:
             pn.state.on_session_destroyed(lambda _: self.close())
 
-    def _lay_out(self) -> Any:
-        player = self._player
-        tools = pn.Row(
-            self._view,
-            player.style,
-            player.cell_edges,
-            self._screen.reset,
-            pn.layout.HSpacer(),
-            self._pin,
-            sizing_mode="stretch_width",
-        )
-        field = pn.Column(
-            tools,
-            self._readouts.numbers,
-            self._screen.layout,
-            player.transport,
-            self._status,
-            self._again,
-            styles={"flex": "5 1 640px", "min-width": "0"},
-        )
-        self._readouts.charts.styles = {"flex": "3 1 380px", "min-width": "0"}
+    def _read_address(self, query: dict[str, str]) -> str:
+        """Returns the tab to open."""
+        view, tab = query.pop("view", None), query.pop("tab", "field")
+        complaints = self._lab.settings.read_query(query, view is not None)
+        for choices in self._choices.values():
+            complaints += choices.read_query(query)
+        for key, value, known in (("view", view or "pressure", VIEWS), ("tab", tab, _TABS)):
+            complaints += [f"{key}: there is no '{value}'. {suggestion(value, known)}"] * (value not in known)
+        keys = ["preset", *knobs.ALL, "heating", "point", "view", "tab"]
+        complaints += [
+            f"unknown key '{key}'. {suggestion(key, keys)}" for key in query if not key.startswith(_FOREIGN_KEYS)
+        ]
+        self._complaints = [f"Ignored in the address: {text}" for text in complaints]
+        self._lab.view = view if view in VIEWS else "pressure"
+        return tab if tab in _TABS else "field"
+
+    def _lay_out(self, tab: str) -> Any:
+        built = {"field": self._field.layout, "open": self._field.files.opener}
         self._tabs = pn.Tabs(
-            ("Field", pn.FlexBox(field, self._readouts.charts, sizing_mode="stretch_width")),
-            ("Convergence in h", pn.Column(sizing_mode="stretch_width")),
-            ("Limit τ → 0", pn.Column(sizing_mode="stretch_width")),
-            ("Open a file", self._files.opener),
-            sizing_mode="stretch_width",
+            *((label, built.get(name, pn.Column(sizing_mode="stretch_both"))) for name, label in _TABS.items()),
+            active=list(_TABS).index(tab),
+            sizing_mode="stretch_both",
             styles={"min-width": "0"},
             margin=(0, 4),
         )
         header = pn.Row(
             pn.pane.HTML(_TITLE, align="center"),
             pn.layout.HSpacer(),
-            self._files.downloads,
+            self._field.files.downloads,
             sizing_mode="stretch_width",
             height=42,
             styles={"border-bottom": "1px solid #d5dbe3"},
         )
-        sidebar = pn.Column(
-            self._controls.layout,
-            width=284,
+        self._controls = pn.Column(
+            self._sidebar.layout,
+            width=272,
+            sizing_mode="stretch_height",
             styles={
                 "background": "#f6f8fa",
-                "padding": "6px 4px 10px",
-                "align-self": "stretch",
-                "min-height": "calc(100vh - 44px)",
+                "padding": "4px 2px",
+                "overflow": "hidden auto",
+                "scrollbar-width": "thin",
             },
         )
-        return pn.Column(
-            header,
-            pn.Row(sidebar, self._tabs, sizing_mode="stretch_width"),
-            sizing_mode="stretch_width",
-            styles=markup.FONT,
+        body = pn.Row(
+            self._controls, self._tabs, sizing_mode="stretch_both", styles={"min-height": "0", "flex": "1 1 0"}
         )
+        return pn.Column(header, body, sizing_mode="stretch_both", min_height=660, styles=markup.FONT)
 
-    def _restart(self) -> None:
-        self._lab.apply_settings()
-        self._player.load(None, self._lab.run_number, "Solving…")
-        self._controls.show(self._lab.case)
+    def _turn(self, name: str, value: Any) -> None:
+        self._lab.settings.turn(name, value)
+        self._settings_changed()
 
     def _settings_changed(self) -> None:
         self._complaints = []
-        self._restart()
-        self._lab.agenda.want([])
-        self._readouts.show_numbers(None)
-        self._status.object = markup.notice("Solving…", "info")
-        self._sync_due = time.monotonic() + _SETTLE_SECONDS
+        self._lab.apply_settings()
+        # The solver starts first, and the page catches up while it does.
+        self._want()
+        self._sidebar.show()
+        self._sync_due = 0.0
 
     def _opened(self) -> None:
-        self._settings_changed()
         self._tabs.active = 0
-
-    def _view_chosen(self, event: Any) -> None:
-        self._lab.view = event.new
-
-    def _picked(self, x: float, y: float) -> None:
-        reel = self._player.reel
-        if reel is not None:
-            # To about a pixel, which keeps the address short.
-            digits = 2 - math.floor(math.log10(np.ptp(reel.mesh.bounds[:, 0])))
-            point = (round(x, digits), round(y, digits))
-            if reel.mesh.sampler(np.array([reel.mesh.in_plane(*point)]))[1].all():
-                self._lab.settings.point = point
+        self._settings_changed()
 
     def _tick(self) -> None:
         try:
@@ -163,106 +136,55 @@ class Page:
                 self._sync()
                 self._sync_due = time.monotonic() + _SYNC_SECONDS
             if self._tabs.active == 0:
-                self._player.tick()
+                self._field.player.tick()
         except Exception as error:  # else it would recur at every tick, and the page would freeze
             logging.getLogger(__name__).exception("The page could not show a run")
             self._lab.give_up(f"The page cannot show this run ({error}). Choose a preset, or open another file.")
             self._lab.pin(False)
-            self._player.load(None, self._lab.run_number)
+            self._field.player.load(None, self._lab.run_number)
+            self._tabs.active = 0
         if self._location is None:
-            pn.io.push_notebook(*self._screen.panes)
+            pn.io.push_notebook(*self._field.panes, *(pane for tab in self._own_tabs.values() for pane in tab.panes))
 
-    def _changed(self, part: str, state: Any) -> bool:
-        """Whether a part of the page was last drawn for another state."""
-        changed, self._shown[part] = self._shown.get(part, ()) != state, state
-        return changed
+    def _own_tab(self) -> Tab | None:
+        """The one that is open. It is made when it is first opened, which keeps the page quick to load."""
+        name = list(_TABS)[self._tabs.active]
+        if name in _OWN_TABS and name not in self._own_tabs:
+            self._own_tabs[name] = tab = _OWN_TABS[name][1](self._lab, self._choices[name])
+            self._tabs[self._tabs.active].append(tab.layout)
+            self._controls.insert(0, tab.sidebar)
+        return self._own_tabs.get(name)
 
-    def _open_study(self) -> StudyTab | None:
-        """A study's charts are made when its tab is first opened, which keeps the page quick to load."""
-        tab = self._tabs.active
-        if tab in _STUDY_TABS and tab not in self._studies:
-            self._studies[tab] = _STUDY_TABS[tab]()
-            self._tabs[tab].append(self._studies[tab].layout)
-        return self._studies.get(tab)
+    def _want(self) -> None:
+        tab = self._own_tab()
+        self._lab.agenda.want([*(tab.jobs() if tab else ()), *self._lab.jobs()])
 
     def _sync(self) -> None:
-        lab, player, study = self._lab, self._player, self._open_study()
-        lab.schedule(study.jobs() if study else [])
-        if study:
-            study.refresh(lab.agenda)
-        reel = lab.reel()
-        player.load(*((reel, lab.run_number) if isinstance(reel, Reel) else (None, lab.run_number, reel)))
-        self._screen.mark(lab.point)
-        self._sync_readouts()
-        self._files.refresh()
-        if self._changed("pin", (lab.summary is None, lab.pinned is None)):
-            self._pin.param.update(
-                disabled=lab.summary is None and lab.pinned is None, label="Unpin" if lab.pinned else "Pin this run"
-            )
-        self._again.visible = lab.error is not None
-        self._status.object = self._status_text()
-        query = lab.settings.to_query() | ({} if lab.view == "pressure" else {"view": lab.view})
-        if self._location is not None and self._changed("query", query):
-            self._location.search = f"?{urlencode(query)}" if query else ""
-
-    def _sync_readouts(self) -> None:
-        lab, shown = self._lab, self._player.current_frame()
-        summary = lab.summary
-        if self._changed("numbers", (lab.run_number, summary)):
-            self._readouts.show_numbers(summary)
-        paused = shown[1] if shown and summary and not self._player.playing and lab.view == "pressure" else None
-        if self._changed("profiles", (summary, lab.pinned, paused)):
-            self._readouts.show_profiles(
-                summary, lab.pinned, shown[0].frame(paused) if shown and paused is not None else None
-            )
-        runs, reason = lab.signals()
-        if self._changed("signals", (summary, lab.point, [id(run) for run in runs.values()], reason)):
-            place = ", ".join(f"{x * 1e3:.4g}" for x in lab.point or ())
-            note = (
-                "Waveform"
-                if summary is None
-                else f"Waveform: {reason}"
-                if reason
-                else f"Waveform at ({place}) mm; click the field to move"
-            )
-            self._readouts.show_signals(runs, note)
-
-    def _status_text(self) -> str:
-        lab, task = self._lab, self._lab.main_task
-        notices = [(text, "warning") for text in self._complaints]
-        if lab.error is not None:
-            notices.append((lab.error, "error"))
-        elif (result := lab.result) is not None:
-            notices += _outcome(result, opened=task is None)
-        elif task is None or task.progress is not None:
-            notices.append((f"Solving… {round(task.progress or 0, 1):.0%}" if task else "Solving…", "info"))
-        elif lab.pool.warm:
-            notices.append(("Waiting for a free solver…", "info"))
+        lab, tab = self._lab, self._own_tab()
+        if lab.take_chosen_numerics():
+            self._sidebar.show()
+        self._want()
+        # Only controls that act on what is in view are shown.
+        self._sidebar.layout.visible = tab is None or tab.follows_the_field
+        for each in self._own_tabs.values():
+            each.sidebar.visible = each is tab
+        if tab is None:
+            self._field.refresh(self._complaints)
         else:
-            notices.append(
-                ("Starting the solver. The first start on a machine compiles it, for about half a minute.", "info")
-            )
-        if lab.pinned is not None:
-            notices.append((f"Orange curves: the pinned run, {lab.pinned_label}.", "info"))
-        return "".join(markup.notice(*notice) for notice in notices)
+            tab.refresh()
+        self._field.files.refresh(tab.own_run() if tab else None)
+        query = lab.settings.to_query() | ({} if lab.view == "pressure" else {"view": lab.view})
+        query |= {"tab": list(_TABS)[self._tabs.active]} if tab else {}
+        for choices in self._choices.values():
+            query |= choices.to_query()
+        if self._location is not None and (address := f"?{urlencode(query)}" * bool(query)) != self._address:
+            self._location.search = self._address = address
 
     def close(self) -> None:
         with suppress(ValueError):
             self._clock.stop()
         self._lab.agenda.want([])
-        self._player.close()
-
-
-def _outcome(result: Any, opened: bool) -> list[tuple[str, str]]:
-    def fact(name: str) -> Any:
-        return result[name].item() if name in result.variables else result.attrs.get(name, "")
-
-    how = f"{fact('unknowns') or 0:,.0f} unknowns, {fact('steps') or 0:,.0f} {fact('scheme')} steps"
-    seconds = (fact("setup_seconds") or 0) + (fact("stepping_seconds") or 0)
-    notices = [(f"{'Opened' if opened else 'Solved'}: {how}, {seconds:.1f} s.", "info")]
-    if reason := fact("stop_reason"):
-        notices.append((f"This run is incomplete. {reason}", "warning"))
-    return notices + [(text, "warning") for text in fact("warnings").splitlines()]
+        self._field.player.close()
 
 
 _notebook_pages: list[Page] = []

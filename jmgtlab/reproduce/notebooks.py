@@ -76,7 +76,7 @@ def reproduce(output: Path, quick: bool, only: list[int], everything: bool) -> b
     if unknown := set(only) - set(known):
         raise ResultError(f"--only {min(unknown)}: the notebooks are numbered from 1 to {known[-1]}.")
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    sections = []
+    sections, skipped = [], []
     with _own_kernel():
         for source in sorted(notebook_folder().glob("[1-9]*_*.ipynb"), key=_number):
             if _number(source) in only or (not only and (everything or _number(source) <= _OF_THE_PAPER)):
@@ -90,7 +90,11 @@ def reproduce(output: Path, quick: bool, only: list[int], everything: bool) -> b
                 ]
                 for line in filter(None, [section.error, *failed]):
                     print(f"  {line}")
-    write_report(report, sections, quick)
+            else:
+                skipped.append(source.name)
+    write_report(report, sections, skipped, quick)
+    if skipped:
+        print(f"Skipped: {', '.join(skipped)}. --all runs every notebook.")
     passed = all(section.passed for section in sections)
     print(f"{'Every check passed' if passed else 'Some checks FAILED'}: {report}")
     return passed

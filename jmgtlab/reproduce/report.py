@@ -31,12 +31,12 @@ class Section:
         return self.error is None and self.count("FAIL") == 0
 
 
-def write_report(path: Path, sections: list[Section], quick: bool) -> None:
+def write_report(path: Path, sections: list[Section], skipped: list[str], quick: bool) -> None:
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     templates.filters["inline"] = lambda png: f"data:image/png;base64,{base64.b64encode(png.read_bytes()).decode()}"
     templates.filters["number"] = lambda value, form="#.4g": format(value, form) if value == value else "–"
     page = templates.get_template("report.html").render(
-        sections=sections, quick=quick, version=__version__, cores=cores()
+        sections=sections, skipped=skipped, quick=quick, version=__version__, cores=cores()
     )
     with atomic(path) as draft:
         draft.write_text(page, encoding="utf-8")

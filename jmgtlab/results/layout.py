@@ -45,6 +45,7 @@ _DESCRIPTIONS = {
     "steady_rms": ("Pa", "root mean square pressure in the last period"),
     "harmonic_drift": ("1", "relative change of the amplitude in a period, where it is largest"),
     "harmonic_is_noise": ("1", "1 if the harmonic is no stronger than the run's numerical noise"),
+    "harmonic_is_unresolved": ("1", "1 if the mesh cannot carry the harmonic where it is strong"),
     "source_power": ("W{per}", "acoustic power of the sources"),
     "source_pressure": ("Pa", "amplitude that gives the stated power"),
     "heat_source": ("W/m^3", "power lost by the wave"),

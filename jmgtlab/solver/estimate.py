@@ -20,6 +20,8 @@ _LIBRARY_BYTES = 3e8
 # Snapshots beyond this share of the memory go to disk as they are taken.
 _SNAPSHOT_SHARE = 0.15
 _MOST_SNAPSHOTS = 500_000
+# How far below zero k u may go at the explicit step. A run that goes further may have to start again.
+ALLOWANCES = (0.02, 0.04, 0.08, 0.14, 0.2, 0.3, 0.6, 0.9)
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,13 @@ from jmgtlab.errors import CaseError
 from jmgtlab.fem.emitters import emitters_of
 from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate
+from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.expected_wave import Wave
 from jmgtlab.solver.guards.resolution import AIM_FOR, steps_per_period_needed
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step
 from jmgtlab.stepping.stepper import Stepper
 
-# How far below zero k u may go at the explicit step. A run that goes further may have to start again.
-ALLOWANCES = (0.02, 0.04, 0.08, 0.14, 0.2, 0.3, 0.6, 0.9)
 # A stated step cannot be shortened on the way, so it must allow for this much.
 _STATED_ALLOWANCE = 0.08
 _FEWEST_STEPS = 100

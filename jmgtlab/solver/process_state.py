@@ -84,6 +84,6 @@ def warnings_kept_quiet() -> Iterator[None]:
         _quiet.reset(token)
 
 
-def warn_of_resolution(message: str) -> None:
+def warn(message: str, category: type[Warning] = ResolutionWarning) -> None:
     if not _quiet.get():
-        warnings.warn(message, ResolutionWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+        warnings.warn(message, category, skip_file_prefixes=(str(Path(__file__).parents[1]),))

@@ -147,7 +147,7 @@ class Run:
         told |= power_warnings(dataset, case)
         if "harmonics" in dataset and self._wave is not None:
             dataset["harmonic_is_noise"] = outcome.noise_marks(dataset, case, self.problem.is_linear)
-            found = outcome.harmonic_warnings(dataset, case, self._wave.path_phase)
+            found, dataset["harmonic_is_unresolved"] = outcome.harmonic_warnings(dataset, case, self._wave.path_phase)
             # A mesh that is too coarse for the wave itself has been spoken of already.
             told |= {
                 kind: text for kind, text in found.items() if kind != "harmonics" or not {"mesh", "shock"} & set(told)

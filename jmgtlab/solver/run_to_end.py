@@ -20,7 +20,7 @@ from jmgtlab.solver.guards.long_run import announce_if_long
 from jmgtlab.solver.guards.watch import StepOutgrown
 from jmgtlab.solver.output import share_result, write_result
 from jmgtlab.solver.plan import make_plan, size_of
-from jmgtlab.solver.process_state import deferred_signals, solver_threads, warn_of_resolution
+from jmgtlab.solver.process_state import deferred_signals, solver_threads, warn
 from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.solver.run import Run
 
@@ -95,7 +95,7 @@ def _tell(run: Run, told: set[str]) -> None:
     for kind, message in run.watch.warnings.items():
         if kind not in told and WORLD.is_root:
             told.add(kind)
-            warn_of_resolution(message)
+            warn(message)
 
 
 def _step_to_end(

@@ -1,6 +1,5 @@
 """`heat`. DOLFINx loads only when it is called."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -73,7 +72,7 @@ def heat(
     times = _snapshot_times(snapshots, sum(phase.duration for phase in phases))
 
     from jmgtlab.fem.conduction import Conduction
-    from jmgtlab.solver.process_state import solver_threads
+    from jmgtlab.solver.process_state import solver_threads, warn
 
     with solver_threads():
         space = Conduction(
@@ -121,7 +120,7 @@ def heat(
         "warnings": _warning(steps, peaks),
     }
     if hot.warnings:
-        warnings.warn(hot.warnings, JmgtlabWarning, stacklevel=2)
+        warn(hot.warnings, JmgtlabWarning)
     return hot
 
 

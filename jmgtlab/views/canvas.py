@@ -42,6 +42,9 @@ class Canvas:
         plotter, flat = self._plotter, shot.style == "flat"
         if tuple(plotter.window_size) != shot.pixels:
             plotter.window_size = list(shot.pixels)
+        # A new run on the same cells keeps the stage, which takes longer to build than to draw.
+        if self._staged is not None and np.array_equal(self._staged[0].nodes, mesh.nodes):
+            mesh = self._staged[0] if self._staged[0].axisymmetric == mesh.axisymmetric else mesh
         staged = (mesh, shot.scale, shot.style, shot.window, shot.cell_edges, shot.through, shot.budget)
         if self._stage is None or staged != self._staged:
             self._stage = None

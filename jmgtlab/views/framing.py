@@ -11,7 +11,7 @@ from jmgtlab.case.model import Case
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import Shot
-from jmgtlab.views.outlines import lesion_outline, source_lines
+from jmgtlab.views.outlines import interfaces, source_lines
 from jmgtlab.views.stage import length_unit
 
 SOURCE_COLOUR = "#1b9e77"
@@ -26,7 +26,7 @@ def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, regions: np.ndarray, 
         whole = surfaces.plane_extent(mesh)
         window = np.array(shot.window or whole) / divisor
         image = axes.imshow(pixels, extent=tuple(window))
-        boundaries = surfaces.edges(mesh, regions) / divisor
+        boundaries = interfaces(mesh, regions, case) / divisor
         axes.add_collection(LineCollection(list(boundaries), colors=REGION_COLOUR, linewidths=0.8), autolim=False)
         for line in source_lines(case, whole):
             axes.plot(*(line / divisor).T, color=SOURCE_COLOUR, linewidth=3, solid_capstyle="butt")
@@ -40,6 +40,6 @@ def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, regions: np.ndarray, 
     return image
 
 
-def outline_lesion(axes: Any, mesh: StoredMesh, dose_over_lethal: np.ndarray) -> None:
-    segments = lesion_outline(mesh, dose_over_lethal) / length_unit(mesh)[0]
+def draw_lesion(axes: Any, mesh: StoredMesh, outline: np.ndarray) -> None:
+    segments = outline / length_unit(mesh)[0]
     axes.add_collection(LineCollection(list(segments), colors=LESION_COLOUR, linewidths=1), autolim=False)

@@ -1,4 +1,4 @@
-"""Where a case's sources and a lesion lie in the flat picture."""
+"""Where a case's sources, its interfaces and a lesion lie in the flat picture."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from jmgtlab.case.geometry import BOX_FACES, BuiltShape, Transducer
 from jmgtlab.case.model import Case
 from jmgtlab.case.text import fold
 from jmgtlab.results.stored_mesh import StoredMesh
-from jmgtlab.views.surfaces import Window, flat
+from jmgtlab.views.surfaces import Window, edges, flat
 
 
 def source_lines(case: Case, extent: Window) -> list[np.ndarray]:
@@ -48,3 +48,9 @@ def lesion_outline(mesh: StoredMesh, dose_over_lethal: np.ndarray) -> np.ndarray
     cut = (values >= 0) != (onward >= 0)
     share = (values[cut] / (values[cut] - onward[cut]))[:, None]
     return ((1 - share) * corners[cut] + share * np.roll(corners, 1, axis=1)[cut]).reshape(-1, 2, 2)
+
+
+def interfaces(mesh: StoredMesh, regions: np.ndarray, case: Case) -> np.ndarray:
+    """Segments between regions whose media differ."""
+    media = [(m.c, m.rho, m.b, m.k, m.relaxations.strengths) for m in derived.materials(case)]
+    return edges(mesh, np.array([media.index(each) for each in media])[regions.astype(int)])

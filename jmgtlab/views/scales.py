@@ -31,10 +31,12 @@ class ColourScale:
     name: str
     si_unit: str = "Pa"
     floor: float = 0.0
+    # A field that cannot be trusted is drawn in grey.
+    doubtful: bool = False
 
     @property
     def colormap(self) -> str:
-        return "RdBu_r" if self.signed else "inferno"
+        return "RdBu_r" if self.signed else "Greys" if self.doubtful else "inferno"
 
     @property
     def divisor(self) -> float:

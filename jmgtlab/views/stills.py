@@ -10,6 +10,7 @@ from jmgtlab.results.layout import is_thermal
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import DEFAULT_ORBIT, Canvas, Shot
+from jmgtlab.views.outlines import lesion_outline
 from jmgtlab.views.render_thread import new_plotter, on_render_thread
 from jmgtlab.views.scales import ColourScale, as_drawn, one_field, scale_of
 from jmgtlab.views.stage import Stage
@@ -64,7 +65,7 @@ def picture(
     ax: Any = None,
 ) -> Any:
     """The same as `scene`, rendered onto Matplotlib axes (`ax`, or new ones), which are returned."""
-    from jmgtlab.views.framing import frame, outline_lesion
+    from jmgtlab.views.framing import draw_lesion, frame
 
     mesh, field, scale, peak = _chosen(dataset, name, time, limit)
     left, right, bottom, top = surfaces.plane_extent(mesh)
@@ -86,7 +87,7 @@ def picture(
         ax = plt.subplots(figsize=(7.5, 1 + 5.6 * aspect), layout="constrained")[1]
     frame(ax, pixels, mesh, mesh.by_cell(dataset["region"]), dataset.jmgt.case, shot)
     if is_thermal(dataset) and style == "flat":
-        outline_lesion(ax, mesh, mesh.trimmed(dataset["cem43"]).values / dataset.lesion_dose)
+        draw_lesion(ax, mesh, lesion_outline(mesh, mesh.trimmed(dataset["cem43"]).values / dataset.lesion_dose))
     if "time" in field.coords:
         ax.set_title(f"t = {pretty(float(field['time']), 's')}")
     return ax

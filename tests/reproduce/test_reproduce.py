@@ -37,7 +37,8 @@ def test_a_solver_without_the_b_term_fails_the_report(tmp_path):
     )
     assert done.returncode == 1
     assert "Error in u: τ = 1e-06, q = 3, n = 24" in done.stdout
-    assert "some checks failed" in (tmp_path / "out" / "report.html").read_text()
+    report = (tmp_path / "out" / "report.html").read_text()
+    assert "some checks failed" in report and "Skipped in this run: 1_tour.ipynb, 3_" in report
 
 
 def test_plain_papermill_needs_no_kernel_set_up(tmp_path):

@@ -1,71 +1,122 @@
-"""HoloViews charts whose lines are updated in place, so that the page is never laid out again."""
+"""Line charts, updated in place so that the page is never laid out again. Scroll zooms, and a double click resets."""
 
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
+from bokeh import events
+from bokeh.core.properties import value
+from bokeh.models import BasicTickFormatter, ColumnDataSource, CustomJS, DataRange1d, Legend, LegendItem, WheelZoomTool
+from bokeh.plotting import figure
 
-from jmgtlab.app.panels.screen import style_axes
 from jmgtlab.app.state.summary import NO_LINE, Line
+
+type Limits = tuple[float, float] | None
+
+
+def style_axes(plot: Any) -> None:
+    plot.toolbar.logo = None
+    for axis in (*plot.xaxis, *plot.yaxis):
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=1)
 
 
 class Chart:
     """`styles` gives each line's options by name. Those with "marker" are points; with "label", in the legend."""
 
-    def __init__(self, name: str, styles: dict[str, dict[str, Any]], height: int, **options: Any) -> None:
-        self._styles, self._options = (styles, {"height": height, "responsive": True, "show_grid": True, **options})
-        self._words = ("", "", "")
-        self._lines: dict[str, Line] = {}
-        self._pipe = hv.streams.Pipe(data={})
-        chart = hv.DynamicMap(self._draw, streams=[self._pipe])
-        self.pane = pn.pane.HoloViews(
-            chart,
-            backend="bokeh",
-            linked_axes=False,
-            sizing_mode="stretch_width",
-            height=height,
-            margin=(0, 5),
+    def __init__(
+        self,
+        name: str,
+        styles: dict[str, dict[str, Any]],
+        legend: str = "above",
+        share: float = 1,
+        ticks: list[float] | None = None,
+        **options: Any,
+    ) -> None:
+        zoom = WheelZoomTool(speed=1 / 900)
+        ranges = {f"{axis}_range": DataRange1d(range_padding=0) for axis in "xy"}
+        self._plot = plot = figure(
+            sizing_mode="stretch_both",
+            tools=["pan", zoom],
+            active_scroll=zoom,
+            toolbar_location=None,
+            title=" ",
+            name=name,
+            **ranges,
+            **options,
+        )
+        style_axes(plot)
+        plot.title.update(text_font_size="12.5px", standoff=2)
+        plot.yaxis.ticker.desired_num_ticks = plot.xaxis.ticker.desired_num_ticks = 5
+        if ticks:
+            plot.xaxis.update(ticker=ticks, formatter=BasicTickFormatter())
+        plot.axis.minor_tick_line_color = None
+        self._is_log = [options.get(f"{axis}_axis_type") == "log" for axis in "xy"]
+        self._sources = {
+            line: ColumnDataSource({"x": [], "y": []}, name=f"{name} {line}", syncable=False) for line in styles
+        }
+        self._items = {}
+        for line, style in styles.items():
+            drawn = {key: option for key, option in style.items() if key != "label"}
+            renderer = (plot.scatter if "marker" in style else plot.line)("x", "y", source=self._sources[line], **drawn)
+            if "label" in style:
+                self._items[line] = LegendItem(label=value(style["label"]), renderers=[renderer], visible=False)
+        if self._items:
+            box = Legend(items=list(self._items.values())[::-1], label_text_font_size="11px", border_line_color=None)
+            if legend == "above":
+                box.update(
+                    orientation="horizontal",
+                    location="left",
+                    margin=0,
+                    padding=0,
+                    spacing=8,
+                    glyph_width=16,
+                    glyph_height=12,
+                    label_height=12,
+                )
+            else:
+                box.update(location=legend, background_fill_alpha=0.8)
+            plot.add_layout(box, "above" if legend == "above" else "center")
+        # The axes follow two unseen corners, so that they can span less than the data.
+        self._corners = ColumnDataSource({"x": [1, 2], "y": [1, 2]}, syncable=False)
+        plot.x_range.renderers = plot.y_range.renderers = [plot.scatter("x", "y", source=self._corners, alpha=0)]
+        unzoom = CustomJS(args={"plot": plot}, code="plot.reset.emit()")
+        plot.js_on_event(events.DoubleTap, unzoom)
+        plot.yaxis[0].js_on_change("axis_label", unzoom)
+        self.plot_pane = pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0)
+        self.pane = pn.Column(
+            self.plot_pane,
+            sizing_mode="stretch_both",
+            margin=(0, 4),
             css_classes=[f"jl-{name}"],
+            styles={"flex": f"{share} 1 0", "min-height": "0", "min-width": "0"},
         )
 
-    def show(self, title: str, xlabel: str, ylabel: str, lines: dict[str, Line]) -> None:
-        self._words, self._lines = (title, xlabel, ylabel), lines
-        self._pipe.send(lines)
+    def relabel(self, line: str, label: str) -> None:
+        self._items[line].label = value(label)
 
-    def _finish(self, plot: Any, element: Any) -> None:
-        """Fit the axes here, since HoloViews keeps those of an overlay that began empty."""
-        figure = plot.state
-        style_axes(figure)
-        figure.output_backend = "canvas"
-        for axis, (name, span) in enumerate((("xlim", figure.x_range), ("ylim", figure.y_range))):
-            values = np.concatenate([NO_LINE[0], *(line[axis] for line in self._lines.values())])
-            if (
-                name not in self._options
-                and np.isfinite(values).any()
-                and (size := np.nanmax(values) - np.nanmin(values))
-            ):
-                span.update(start=np.nanmin(values) - 0.06 * axis * size, end=np.nanmax(values) + 0.06 * axis * size)
+    def show(
+        self, title: str, xlabel: str, ylabel: str, lines: dict[str, Line], x: Limits = None, y: Limits = None
+    ) -> None:
+        plot = self._plot
+        plot.title.text, plot.xaxis.axis_label, plot.yaxis.axis_label = title, xlabel, ylabel
+        for name, source in self._sources.items():
+            across, up = (np.asarray(values, dtype=np.float32) for values in lines.get(name, NO_LINE))
+            if not (np.array_equal(source.data["x"], across, True) and np.array_equal(source.data["y"], up, True)):
+                source.data = {"x": across, "y": up}
+            if name in self._items:
+                self._items[name].visible = bool(len(across))
+        across, up = (np.concatenate([NO_LINE[0], *(line[axis] for line in lines.values())]) for axis in range(2))
+        seen = np.isfinite(across + up) & ((across >= x[0]) & (across <= x[1]) if x else True)
+        seen &= (up > 0) | (not self._is_log[1])
+        if seen.any():
+            corners = {"x": list(x or self._span(across[seen], 0)), "y": list(y or self._span(up[seen], 1))}
+            if corners != self._corners.data:
+                self._corners.data = corners
 
-    def _draw(self, data: dict[str, Line]) -> Any:
-        parts = []
-        for name, style in self._styles.items():
-            options = {key: value for key, value in style.items() if key != "label"}
-            kind = hv.Scatter if "marker" in style else hv.Curve
-            line = tuple(np.asarray(values, dtype=float) for values in data.get(name, NO_LINE))
-            part = kind(line, "x", "y", group=name.title().replace("_", ""), label=style.get("label", ""))
-            parts.append(part.opts(backend="bokeh", show_legend="label" in style, **options))
-        title, xlabel, ylabel = self._words
-        return hv.Overlay(parts).opts(
-            backend="bokeh",
-            title=title,
-            xlabel=xlabel,
-            ylabel=ylabel,
-            shared_axes=False,
-            toolbar=None,
-            active_tools=[],
-            fontsize={"title": "9.5pt", "labels": "9pt", "legend": "8pt"},
-            hooks=[self._finish],
-            **self._options,
-        )
+    def _span(self, values: np.ndarray, axis: int) -> tuple[float, float]:
+        low, high = float(values.min()), float(values.max())
+        if self._is_log[axis]:
+            margin = max(high / low, 3) ** 0.05
+            return low / margin, high * margin
+        margin = 0.06 * axis * (high - low) if high > low else 1.0
+        return low - margin, high + margin

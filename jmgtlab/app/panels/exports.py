@@ -2,7 +2,7 @@
 
 import io
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,7 @@ from jmgtlab.case.model import Case
 from jmgtlab.case.units import pretty
 from jmgtlab.results import storage
 from jmgtlab.views.canvas import Canvas, Shot
-from jmgtlab.views.framing import frame
+from jmgtlab.views.framing import draw_lesion, frame
 from jmgtlab.views.render_thread import on_render_thread
 from jmgtlab.views.stills import STILL_BUDGET
 
@@ -34,7 +34,7 @@ def python_script(case: Case) -> bytes:
     tables = "".join(f"    {name}={table!r},\n" for name, table in case.to_dict().items())
     return (
         f"import jmgtlab as jl\n\n# Numbers are in SI units.\ncase = jl.Case(\n{tables})\n"
-        'result = jl.solve(case)\nprint(result.jmgt.focus())\njl.save(result, "jmgtlab-run.nc")\n'
+        'result = jl.solve(case)\nprint(result.jmgt.summary())\njl.save(result, "jmgtlab-run.nc")\n'
     ).encode()
 
 
@@ -42,6 +42,7 @@ def _framed(reel: Reel, indices: range, shot: Shot, dpi: int) -> Iterator[np.nda
     """RGB pictures with axes, a colour bar and the time."""
     figure, canvas, image = Figure(figsize=(8, 5.6), dpi=dpi, layout="constrained"), Canvas(), None
     paper, axes = FigureCanvasAgg(figure), figure.add_subplot()
+    shot = replace(shot, style="flat", pixels=(1000, 200)) if shot.style == "curve" else shot
     zoom = 6.5 * dpi / shot.pixels[0]
     shot = replace(shot, pixels=(round(shot.pixels[0] * zoom), min(round(shot.pixels[1] * zoom), 3000)))
     try:
@@ -49,6 +50,8 @@ def _framed(reel: Reel, indices: range, shot: Shot, dpi: int) -> Iterator[np.nda
             pixels = on_render_thread(canvas.draw, reel.mesh, reel.frame(index), shot).result()
             if image is None:
                 image = frame(axes, pixels, reel.mesh, reel.mesh.by_cell(reel.dataset["region"]), reel.case, shot)
+                if shot.style == "flat":
+                    draw_lesion(axes, reel.mesh, reel.outline)
             else:
                 image.set_data(pixels)
                 figure.set_layout_engine("none")
@@ -67,13 +70,14 @@ def png(reel: Reel, index: int, shot: Shot) -> bytes:
     return file.getvalue()
 
 
-def movie(reel: Reel, shot: Shot) -> bytes:
+def movie(reel: Reel, shot: Shot, report: Callable[[float], None]) -> bytes:
     import imageio_ffmpeg
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "field.mp4"
         with closing(imageio_ffmpeg.write_frames(path, (960, 672), fps=FRAMES_PER_SECOND, quality=7)) as writer:
             writer.send(None)
-            for pixels in _framed(reel, range(reel.ready), shot, dpi=120):
+            for done, pixels in enumerate(_framed(reel, range(reel.ready), shot, dpi=120), start=1):
                 writer.send(pixels)
+                report(done / reel.ready)
         return path.read_bytes()

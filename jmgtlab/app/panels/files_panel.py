@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any
 
 import panel as pn
+import xarray as xr
 
 from jmgtlab.app.panels import exports, markup
 from jmgtlab.app.panels.player import Player
 from jmgtlab.app.state.lab import Lab
 from jmgtlab.app.state.uploads import Opened, read_upload, study_table
+from jmgtlab.case.model import Case
 from jmgtlab.errors import JmgtlabError
 
 _DOWNLOADS = {
@@ -26,6 +28,9 @@ _DOWNLOADS = {
 class FilesPanel:
     def __init__(self, lab: Lab, player: Player, on_open: Callable[[], None]) -> None:
         self._lab, self._player, self._on_open = lab, player, on_open
+        # The run that another tab shows in place of the field's, and how far a movie has got.
+        self._instead: tuple[Case, xr.Dataset | None] | None = None
+        self._made: float | None = None
         self._buttons = {name: self._button(name, *words) for name, words in _DOWNLOADS.items()}
         self.downloads = pn.Row(
             pn.pane.HTML("Download", align="center", margin=(0, 6)),
@@ -40,17 +45,23 @@ class FilesPanel:
         )
         self._drop.param.watch(self._dropped, "value")
         self._runs: dict[str, Any] = {}
-        self._choice = pn.widgets.Select(label="Run of the sweep", visible=False, css_classes=["jl-run"])
+        self._choice = self.run_menu = pn.widgets.Select(
+            visible=False, sizing_mode="stretch_width", margin=(0, 10, 2, 10), css_classes=["jl-run"]
+        )
         self._choice.param.watch(lambda event: self._open_run(event.new), "value")
-        self._report = markup.text_pane("opened")
-        explanation = "Open a saved result (.nc) to look at it, or a case file (.toml) to solve it."
+        self._report = markup.text_pane("opened", stylesheets=[markup.TABLE_STYLE])
+        explanation = (
+            "Open a saved run, sweep, study, heating or fit (.nc) to look at it, or a case file (.toml) to solve it."
+        )
         self.opener = pn.Column(
-            pn.pane.HTML(explanation), self._drop, self._choice, self._report, sizing_mode="stretch_width"
+            pn.pane.HTML(explanation), self._drop, self._report, sizing_mode="stretch_both", scroll=True
         )
 
     def _writers(self) -> dict[str, Callable[[], bytes]]:
         """How to make each download that is possible now, from the state as it is now."""
-        case, result, reel, shot = self._lab.case, self._lab.result, self._player.reel, self._player.shot
+        viewed = self._lab.viewed
+        case, result = self._instead or (self._lab.case, viewed.run if viewed else None)
+        reel, shot = None if self._instead else self._player.reel, self._player.shot
         writers: dict[str, Callable[[], bytes]] = {}
         if case is not None:
             writers |= {"case": lambda: case.to_toml().encode(), "python": partial(exports.python_script, case)}
@@ -59,16 +70,16 @@ class FilesPanel:
         if reel is not None and shot is not None and not reel.live:
             writers["png"] = partial(exports.png, reel, min(self._player.index, reel.ready - 1), shot)
             if reel.ready > 1:
-                writers["movie"] = partial(exports.movie, reel, shot)
+                writers["movie"] = partial(exports.movie, reel, shot, partial(setattr, self, "_made"))
         return writers
 
     def _button(self, name: str, label: str, filename: str) -> Any:
         async def fetch() -> io.BytesIO:
-            button.loading = True
+            button.loading = name != "movie"
             try:
                 return io.BytesIO(await asyncio.to_thread(self._writers()[name]))
             finally:
-                button.loading = False
+                button.loading, self._made = False, None
 
         button = pn.widgets.FileDownload(
             callback=fetch,
@@ -81,8 +92,11 @@ class FilesPanel:
         )
         return button
 
-    def refresh(self) -> None:
+    def refresh(self, instead: tuple[Case, xr.Dataset | None] | None) -> None:
+        self._instead = instead
         possible = self._writers()
+        self._buttons["movie"].label = "Movie" if self._made is None else f"{round(20 * self._made) * 5} %"
+        self._choice.visible = len(self._runs) > 1 and self._lab.settings.preset is None
         for name, button in self._buttons.items():
             if button.disabled == (name in possible):
                 button.disabled = name not in possible
@@ -98,7 +112,7 @@ class FilesPanel:
         self._report.object = "" if opened.study is None else study_table(opened.study)
         self._runs = {}
         labels = list(opened.runs or ())
-        self._choice.param.update(options=labels, value=labels[0] if labels else None, visible=len(labels) > 1)
+        self._choice.param.update(options=labels, value=labels[0] if labels else None)
         self._runs = opened.runs or {}
         if opened.case is not None:
             self._lab.open(opened.case, None)

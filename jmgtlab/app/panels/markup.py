@@ -1,12 +1,22 @@
 """The page's styles, and its messages. Everything that a user or a file supplies is escaped here."""
 
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
 import panel as pn
 
+from jmgtlab.app.state.figures import Figure
+
 ACCENT = "#1f5fa8"
 PINNED = "#d9730d"
+# Each term of the equation shares a colour with its slider, and with the twin that lacks it.
+TERMS = {"tau": "#8a3ffc", "k": "#c81e4a", "b": "#0f7d5c"}
+GREY = "#5b6878"
+TABLE_STYLE = (
+    "table { border-collapse: collapse; font-variant-numeric: tabular-nums } "
+    "th, td { text-align: right; padding: 2px 14px; border-bottom: 1px solid #e6eaef }"
+)
 FONT = {"font-family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "color": "#1d2733"}
 
 _TONES = {"info": ("#eef3f9", "#1d2733"), "warning": ("#fff4dc", "#6b4700"), "error": ("#fde8e6", "#8f1d13")}
@@ -20,24 +30,43 @@ def text_pane(name: str, **options: Any) -> Any:
 
 def heading(text: str) -> Any:
     style = "font-size:11px;font-weight:600;letter-spacing:.06em;text-transform:uppercase;color:#5b6878"
-    return pn.pane.HTML(f'<div style="{style}">{escape(text)}</div>', margin=(10, 10, 0, 10))
+    return pn.pane.HTML(f'<div style="{style}">{escape(text)}</div>', margin=(8, 10, 0, 10))
 
 
 def notice(text: str, tone: str) -> str:
     background, colour = _TONES[tone]
     style = (
-        f"background:{background};color:{colour};padding:5px 8px;margin-bottom:3px;border-radius:4px;"
+        f"background:{background};color:{colour};padding:3px 8px;margin-bottom:2px;border-radius:4px;"
         "font-size:12px;overflow-wrap:anywhere"
     )
     return f'<div role="status" data-tone="{tone}" style="{style}">{escape(text[:700])}</div>'
 
 
-def figures(items: list[tuple[str, str, float | None]], size: int = 17) -> str:
-    """A row of (caption, text, exact value)."""
-    cells = "".join(
-        f'<div><div style="font-size:11px;color:#5b6878">{escape(caption)}</div>'
-        f'<div data-figure="{escape(caption)}" data-value="{value!r}" style="font-size:{size}px;font-weight:600;'
-        f'white-space:nowrap">{escape(text)}</div></div>'
-        for caption, text, value in items
+def figures(items: Iterable[Figure], size: str = "clamp(12px, 2.3cqw, 20px)") -> str:
+    cells = ""
+    for caption, text, value, error in items:
+        beside = "" if error is None else "± < 0.1 %" if error < 1e-3 else f"± {float(f'{100 * error:.2g}'):g} %"
+        cells += (
+            '<div style="white-space:nowrap">'
+            f'<div style="font-size:min(11px, .85em);color:{GREY}">{escape(caption)}</div>'
+            f'<div data-figure="{escape(caption)}" data-value="{value!r}" data-error="{error!r}" '
+            f'style="font-weight:600">{escape(text)}</div>'
+            f'<div style="font-size:11px;line-height:1;color:{ACCENT}">{escape(beside)}</div></div>'
+        )
+    row = f'<div style="display:flex;gap:6px;justify-content:space-between;font-size:{size}">{cells}</div>'
+    return f'<div style="container-type:inline-size">{row}</div>'
+
+
+def equation(tau: bool, k: bool, b: bool) -> str:
+    """A term that is switched off fades."""
+
+    def term(name: str, text: str, acts: bool) -> str:
+        return f'<span data-term="{name}" style="color:{TERMS[name]};opacity:{1 if acts else 0.3}">{text}</span>'
+
+    first = term("tau", "τ u<sub>ttt</sub>", tau), term("k", "k u", k)
+    second = term("b", "b", b), term("tau", "τ c²", tau)
+    return (
+        '<div role="math" style="font:italic 16px/1.35 Georgia, serif;text-align:center;white-space:nowrap">'
+        f"{first[0]} + ((1 + {first[1]}) u<sub>t</sub>)<sub>t</sub><br>"
+        f"= c² Δu + ({second[0]} + {second[1]}) Δu<sub>t</sub></div>"
     )
-    return f'<div style="display:flex;flex-wrap:wrap;gap:2px 14px;justify-content:space-between">{cells}</div>'

@@ -4,31 +4,38 @@ import base64
 import io
 import time
 from concurrent.futures import Future
-from typing import Any
+from dataclasses import replace
 
 import panel as pn
 from PIL import Image
 
 from jmgtlab.app.panels.screen import Screen
-from jmgtlab.app.panels.stop_slider import label_stops, stop_slider
+from jmgtlab.app.panels.stop_slider import StopSlider
 from jmgtlab.app.state.reels import Reel
 from jmgtlab.results.prefixes import prefixed
 from jmgtlab.views.canvas import Canvas, Shot
 from jmgtlab.views.render_thread import on_render_thread
 
-FRAMES_PER_SECOND = 20
+FRAMES_PER_SECOND = 30
 # The finished field stays for a moment before the loop starts again.
 _HOLD_SECONDS = 1.5
 # Drawing competes with the solver for the cores.
 _LIVE_FRAMES_PER_SECOND = 8
+# A moving picture is drawn with no more than this, and a still one at the full size.
+_MOVING_PIXELS = 250_000
 _FLAT_STYLES = {"2D": "flat", "3D": "relief"}
-_SOLID_STYLES = {"2D": "flat", "Slices": "slices", "Surface": "isosurface"}
+_STYLES = {1: {"Curve": "curve"}, 2: _FLAT_STYLES, 3: {"2D": "flat", "Slices": "slices", "Surface": "isosurface"}}
 
 
 def _encode(canvas: Canvas, reel: Reel, index: int, shot: Shot) -> str:
     jpeg = io.BytesIO()
     Image.fromarray(canvas.draw(reel.mesh, reel.frame(index), shot)).save(jpeg, "JPEG", quality=90, subsampling=0)
     return "data:image/jpeg;base64," + base64.b64encode(jpeg.getvalue()).decode()
+
+
+def _within(shot: Shot, pixels: int) -> Shot:
+    shrink = min(1, (pixels / (shot.pixels[0] * shot.pixels[1])) ** 0.5)
+    return replace(shot, pixels=(max(round(shrink * shot.pixels[0]), 16), max(round(shrink * shot.pixels[1]), 16)))
 
 
 class Player:
@@ -43,15 +50,18 @@ class Player:
         self._drawn: dict[int, str] = {}
         self._shown: int | None = None
         self._due = 0.0
-        self._moving_slider = False
 
         self.playing = True
         self._button = pn.widgets.Button(label="Pause", width=64, margin=(5, 0, 5, 10), css_classes=["jl-play"])
         self._button.on_click(lambda _: self._set_playing(not self.playing))
-        self._slider = stop_slider("Time", sizing_mode="stretch_width", css_classes=["jl-time"], margin=(0, 10))
-        self._slider.param.watch(self._scrubbed, "value")
-        self.style = pn.widgets.RadioButtonGroup(options=_FLAT_STYLES, value="flat", css_classes=["jl-style"], margin=5)
-        self.style.param.watch(lambda event: screen.use_3d(event.new != "flat"), "value")
+        self._slider = StopSlider(
+            caption="Time", sizing_mode="stretch_width", height=38, css_classes=["jl-time"], margin=(0, 10)
+        )
+        self._slider.on_pick(self._scrubbed)
+        self.style = pn.widgets.RadioButtonGroup(
+            options=_FLAT_STYLES, value="flat", css_classes=["jl-style"], margin=(5, 3)
+        )
+        self.style.param.watch(lambda event: screen.use(event.new), "value")
         self.cell_edges = pn.widgets.Checkbox(label="Mesh", align="center", css_classes=["jl-mesh"], margin=5)
         self.transport = pn.Row(self._button, self._slider, sizing_mode="stretch_width")
 
@@ -60,13 +70,13 @@ class Player:
         self._button.label = "Pause" if playing else "Play"
         if not playing and self._shown is not None and self.reel is not None and len(self.reel.times):
             self.index = self._shown
-            self._move_slider(self.index)
+            self._slider.show(self.index)
 
-    def _scrubbed(self, event: Any) -> None:
-        if not self._moving_slider:
-            self._shown = None
-            self._set_playing(False)
-            self.index = event.new
+    def _scrubbed(self, index: int) -> None:
+        self._shown = None
+        self._set_playing(False)
+        self.index = index
+        self._slider.show(index)
 
     def load(self, reel: Reel | None, run: int, message: str = "") -> None:
         """`run` numbers the settings. Whatever was drawn for other settings or another reel is dropped."""
@@ -76,18 +86,19 @@ class Player:
             if self.playing and len(reel.times):
                 self.index, self._due = reel.ready - 1, time.monotonic() + _HOLD_SECONDS
             solid = reel.mesh.dimension == 3
-            self.style.options = _SOLID_STYLES if solid else _FLAT_STYLES
-            if self.style.value not in self.style.options.values():
-                self.style.value = "flat"
+            styles = _STYLES[reel.mesh.dimension]
+            kept = self.style.value if self.style.value in styles.values() else next(iter(styles.values()))
+            self.style.param.update(options=styles, value=kept)
             self._through = None
             if solid and "u_max" in reel.dataset:
                 peak = reel.mesh.trimmed(reel.dataset["u_max"]).values.argmax()
                 self._through = tuple(reel.mesh.nodes.reshape(-1, 3)[peak])
             divisor, unit = prefixed(reel.times.max(initial=0), "s")
-            label_stops(
-                self._slider, [f"{moment / divisor:.1f} {unit}" for moment in reel.times] or ["this view has none"]
-            )
-            self._button.disabled = self._slider.disabled = len(reel.times) < 2
+            texts = [f"{moment / divisor:.{2 if moment < 10 * divisor else 1}f} {unit}" for moment in reel.times] or [
+                "this view has none"
+            ]
+            self._slider.show(min(self.index, len(texts) - 1), range(len(texts)), texts)
+            self._button.disabled = len(reel.times) < 2
         if reel is not self.reel:
             self._drawn, self._shown = {}, None
         self.reel, self._run = reel, run
@@ -117,28 +128,28 @@ class Player:
             index = min(self.index, reel.ready - 1)
 
         shot = self._screen.shot(reel, self.style.value, self.cell_edges.value, self._through)
+        if self.playing and len(reel.times) > 1:
+            shot = _within(shot, _MOVING_PIXELS)
         if shot != self.shot:
             self.shot, self._drawn, self._shown = shot, {}, None
         if index in self._drawn and index != self._shown:
             self._present(reel, index)
         # While playing, the next frame is drawn ahead of its turn.
         ahead = (index + 1) % reel.ready if self.playing and not reel.live else index
-        if (missing := next((i for i in (index, ahead) if i not in self._drawn), None)) is not None:
+        if shot.style == "curve":
+            self._drawn[index] = ""
+        elif (missing := next((i for i in (index, ahead) if i not in self._drawn), None)) is not None:
             self._drawing = (reel, shot, missing, on_render_thread(_encode, self._canvas, reel, missing, shot))
 
     def _present(self, reel: Reel, index: int) -> None:
         assert self.shot is not None
         self._shown = index
-        self._screen.show(self._drawn[index], self.shot, self._run, index)
+        if self.shot.style == "curve":
+            self._screen.show_curve(reel, index)
+        else:
+            self._screen.show(self._drawn[index], self.shot, self._run, index, reel.note)
         if self.playing or index == self.index:
-            self._move_slider(index if len(reel.times) else 0)
-
-    def _move_slider(self, index: int) -> None:
-        self._moving_slider = True
-        try:
-            self._slider.value = index
-        finally:
-            self._moving_slider = False
+            self._slider.show(index if len(reel.times) else 0)
 
     def current_frame(self) -> tuple[Reel, int] | None:
         return None if self.reel is None or self._shown is None else (self.reel, self._shown)

@@ -1,4 +1,4 @@
-"""The numbers and curves beside the field: focus, profiles, waveform and spectrum."""
+"""The numbers and curves beside the field: the focal waveform, its spectrum, and profiles of the view."""
 
 import numpy as np
 import panel as pn
@@ -6,14 +6,17 @@ import xarray as xr
 
 from jmgtlab.app.panels import markup
 from jmgtlab.app.panels.charts import Chart
-from jmgtlab.app.state.summary import Line, Summary
+from jmgtlab.app.state.figures import Figure, figures, shown_in
+from jmgtlab.app.state.summary import PRESSURE_VIEWS, Line, Summary, Unavailable
+from jmgtlab.case import derived
 from jmgtlab.results.layout import AXES, FIELD
 from jmgtlab.results.prefixes import prefixed
 from jmgtlab.views.curves import amplitude_spectrum, probe_signal
 from jmgtlab.views.stage import length_unit
 
-_HEIGHT = 196
-_CAPTIONS = ("Focal peak", "at x", "−6 dB length", "−6 dB width", "max |k u|")
+_SHORT_NAMES = {"intensity": "I", "heating": "Q", "temperature": "highest T", "lesion": "log₁₀ CEM43"}
+_RUN = {"color": markup.ACCENT, "line_width": 2}
+_PINNED = {"color": markup.PINNED, "line_width": 1.2}
 
 
 def _scaled(lines: dict[str, Line], x_divisor: float, y_divisor: float) -> dict[str, Line]:
@@ -22,62 +25,61 @@ def _scaled(lines: dict[str, Line], x_divisor: float, y_divisor: float) -> dict[
 
 class Readouts:
     def __init__(self) -> None:
-        styles = {
-            "pinned": {"color": markup.PINNED, "line_width": 1.2},
-            "run": {"color": markup.ACCENT, "line_width": 1.4},
+        twins = {
+            "pinned": _PINNED | {"label": "pinned"},
+            "westervelt": {"color": markup.TERMS["tau"], "line_width": 1.2, "label": "τ = 0"},
+            "linear": {"color": markup.TERMS["k"], "line_width": 1.2, "line_dash": [5, 3], "label": "k = 0"},
         }
-        with_instant = {"instant": {"color": "#8a96a5", "line_width": 1}, **styles}
-        self._profiles = [Chart(name, with_instant, _HEIGHT) for name in ("axial", "lateral")]
-        self._waveform, self._spectrum = (
-            Chart("waveform", styles, _HEIGHT),
-            Chart("spectrum", styles, _HEIGHT, ylim=(-80, 5)),
-        )
-        self.numbers = markup.text_pane("numbers", margin=(6, 14, 2, 14), height=42)
-        charts = (*self._profiles, self._waveform, self._spectrum)
-        self.charts = pn.Column(*(chart.pane for chart in charts), sizing_mode="stretch_width")
+        self._waveform = Chart("waveform", twins | {"run": _RUN | {"label": "this run"}}, share=1.7)
+        thin = {"pinned": _PINNED, "run": _RUN | {"line_width": 1.4}}
+        self._spectrum = Chart("spectrum", thin)
+        self._profiles = [Chart(name, {"instant": {"color": "#8a96a5"}, **thin}) for name in ("axial", "lateral")]
+        self.numbers = markup.text_pane("numbers", margin=(2, 12, 0, 12), height=54)
+        self.all_charts = (self._waveform, self._spectrum, *self._profiles)
+        self.charts = pn.Column(*(chart.pane for chart in self.all_charts), sizing_mode="stretch_both")
 
-    def show_numbers(self, summary: Summary | None) -> None:
-        if summary is None:
-            self.numbers.object = markup.figures([(caption, "…", None) for caption in _CAPTIONS])
-            return
-        metres, unit = length_unit(summary.mesh)
-        peak, ku = float(summary.focus["peak"]), float(summary.run["max_ku"].max())
-        pascals, pressure_unit = prefixed(peak, "Pa")
-        items = [(f"{peak / pascals:.3f} {pressure_unit}", peak)]
-        for name in ("x", "length", "width"):
-            size = float(summary.focus.get(name, np.nan))
-            items.append(
-                (
-                    f"{size / metres:.1f} {unit}"
-                    if np.isfinite(size)
-                    else "open-ended"
-                    if name in summary.focus
-                    else "–",
-                    size,
-                )
-            )
-        items.append((f"{ku:.2g}", ku))
-        self.numbers.object = markup.figures([(caption, *item) for caption, item in zip(_CAPTIONS, items, strict=True)])
+    def show_numbers(self, summary: Summary | None, view: str, errors: xr.Dataset | None) -> None:
+        try:
+            items = figures(summary, view, errors)
+        except Unavailable:
+            items = [Figure("Peak", "–")]
+        doubtful = summary is not None and bool(summary.doubt(view))
+        self.numbers.object = f'<div style="opacity:{0.45 if doubtful else 1}">{markup.figures(items)}</div>'
 
-    def show_profiles(self, summary: Summary | None, pinned: Summary | None, instant: np.ndarray | None) -> None:
-        runs = {name: run for name, run in (("run", summary), ("pinned", pinned)) if run is not None}
-        metres, unit = length_unit(next(iter(runs.values())).mesh) if runs else (1e-3, "mm")
-        pascals, pressure_unit = prefixed(max((float(run.focus["peak"]) for run in runs.values()), default=1e6), "Pa")
-        for axis, (chart, title) in enumerate(zip(self._profiles, ("Axial", "Lateral"), strict=True)):
-            lines = {name: run.envelopes[axis] for name, run in runs.items()}
-            if summary is not None and instant is not None:
-                lines["instant"] = summary.profile(xr.DataArray(instant, dims=FIELD), axis)
-            title += " peaks through the focus" + ("; grey: now" if "instant" in lines else "")
-            chart.show(title, f"{AXES[axis]} ({unit})", f"u ({pressure_unit})", _scaled(lines, metres, pascals))
+    def show_profiles(self, runs: dict[str, Summary], view: str, instant: np.ndarray | None) -> None:
+        """`runs` are by line name."""
+        profiles, unit, (metres, length) = {}, "Pa", (1e-3, "mm")
+        for name, summary in reversed(runs.items()):
+            try:
+                unit, profiles[name] = summary.still(view).units, summary.profiles(view)
+                metres, length = length_unit(summary.mesh)
+            except Unavailable:
+                continue
+        largest = max((np.nanmax(np.abs(lines[0][1]), initial=0) for lines in profiles.values()), default=1e6)
+        divisor, unit = shown_in(float(largest), unit)
+        label = _SHORT_NAMES.get(view, "u" if view in PRESSURE_VIEWS else "amplitude") + f" ({unit})" * (unit != "1")
+        for axis, (chart, title) in enumerate(zip(self._profiles, ("Along the beam", "Across it"), strict=True)):
+            lines = {name: both[axis] for name, both in profiles.items()}
+            title += ": p+ and p−" * (view in PRESSURE_VIEWS)
+            if "run" in lines and instant is not None:
+                lines["instant"] = runs["run"].profile(xr.DataArray(instant, dims=FIELD), view, axis)
+                title += "; grey: now"
+            chart.show(title, f"{AXES[axis]} ({length})", label, _scaled(lines, metres, divisor))
 
-    def show_signals(self, runs: dict[str, xr.Dataset], note: str) -> None:
-        """`runs` are by line name, and their first probe is shown."""
-        signals = {name: probe_signal(run, 0) for name, run in runs.items()}
-        spectra = {name: amplitude_spectrum(*signal) for name, signal in signals.items()}
-        seconds, time_unit = prefixed(max((times[-1] for times, _ in signals.values()), default=1e-5), "s")
+    def show_signals(self, runs: dict[str, tuple[xr.Dataset, int]], summary: Summary | None, note: str) -> None:
+        """`runs` are by line name, each with its probe."""
+        signals = {name: probe_signal(*each) for name, each in runs.items()}
+        end = max((times[-1] for times, _ in signals.values()), default=1e-5)
+        seconds, time_unit = prefixed(end, "s")
+        frequency = derived.tone_frequency(summary.case) if summary and signals else None
+        last_cycles = (max(end - 2 / frequency, 0) / seconds, end / seconds) if frequency else None
         pascals, pressure_unit = prefixed(max((np.abs(u).max() for _, u in signals.values()), default=1e6), "Pa")
+        title = f"{'Last two cycles' if frequency else 'Waveform'}{note}"
+        self._waveform.show(
+            title, f"t ({time_unit})", f"u ({pressure_unit})", _scaled(signals, seconds, pascals), last_cycles
+        )
+        spectra = {name: amplitude_spectrum(*signals[name]) for name in ("run", "pinned") if name in signals}
         hertz, frequency_unit = prefixed(max((f.max(initial=0) for f, _ in spectra.values()), default=1e6), "Hz")
-        self._waveform.show(note, f"t ({time_unit})", f"u ({pressure_unit})", _scaled(signals, seconds, pascals))
         self._spectrum.show(
-            "Spectrum at that point", f"frequency ({frequency_unit})", "dB re peak", _scaled(spectra, hertz, 1.0)
+            "Its spectrum", f"frequency ({frequency_unit})", "dB", _scaled(spectra, hertz, 1.0), y=(-70, 5)
         )

@@ -1,5 +1,6 @@
-"""The Bokeh figures that show PyVista's pictures: a flat one with axes, and one to turn in 3D."""
+"""The Bokeh figures that show PyVista's pictures: a flat one with axes, and one to turn in 3D. A line is a curve."""
 
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -11,15 +12,17 @@ from bokeh.plotting import figure
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from jmgtlab.app.panels.charts import Chart, style_axes
+from jmgtlab.app.panels.markup import ACCENT
 from jmgtlab.app.state.reels import Reel
+from jmgtlab.results.subdivision import Subdivision
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import DEFAULT_ORBIT, Shot
-from jmgtlab.views.framing import REGION_COLOUR, SOURCE_COLOUR
-from jmgtlab.views.outlines import source_lines
+from jmgtlab.views.framing import LESION_COLOUR, REGION_COLOUR, SOURCE_COLOUR
+from jmgtlab.views.outlines import interfaces, source_lines
 from jmgtlab.views.scales import ColourScale
 from jmgtlab.views.stage import length_unit
 
-HEIGHT = 510
 _MAX_PIXELS = 1200
 _REPORT_SIZE = """
 if (plot.properties.inner_width.is_unset) return
@@ -27,36 +30,51 @@ const sides = [plot.inner_width, plot.inner_height]
 const pixels = sides.map(side => Math.round(side * Math.min(devicePixelRatio, most / Math.max(...sides))))
 if (sides.every(side => side > 50) && String(pixels) != String(size.data.pixels)) size.data = {pixels}
 """
+_SHRINKS = {"min-height": "0", "flex": "1 1 0"}
 _BLANK: dict[str, list[Any]] = {name: [] for name in ("url", "x", "y", "w", "h", "run", "frame")}
 
 
-def style_axes(plot: Any) -> None:
-    plot.toolbar.logo = None
-    for axis in (*plot.xaxis, *plot.yaxis):
-        axis.axis_label_text_font_style = "normal"
+def _broken(segments: np.ndarray) -> np.ndarray:
+    """One line with gaps is far cheaper for the browser than hundreds of segments."""
+    return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
 
 
 class _Figure:
     def __init__(self, name: str, **options: Any) -> None:
-        self.plot = figure(height=HEIGHT, sizing_mode="stretch_width", toolbar_location=None, **options)
+        self.plot = figure(sizing_mode="stretch_both", toolbar_location=None, title=" ", **options)
+        self.plot.title.update(align="right", text_font_style="normal", text_font_size="13px", standoff=2)
         self.plot.grid.visible = False
         style_axes(self.plot)
         self.picture = ColumnDataSource(dict(_BLANK), name=name, syncable=False)
         self.plot.image_url("url", "x", "y", "w", "h", anchor="bottom_left", source=self.picture)
-        self.bar = ColorBar(color_mapper=LinearColorMapper("Greys256", low=0, high=1), title=" ", width=14, padding=6)
-        self.bar.update(title_text_font_style="normal", title_text_font_size="13px", label_standoff=5)
+        self.bar = ColorBar(
+            color_mapper=LinearColorMapper("Greys256", low=0, high=1), width=14, padding=6, label_standoff=5
+        )
         self.plot.add_layout(self.bar, "right")
         self.message = Label(
-            x=14, y=14, x_units="screen", y_units="screen", text="", text_font_size="13px", text_color="#5b6878"
+            x=14,
+            y=14,
+            x_units="screen",
+            y_units="screen",
+            text="",
+            text_font_size="13px",
+            text_color="#1d2733",
+            name=f"{name} message",
+            background_fill_color="#fff4dc",
+            padding=5,
+            visible=False,
         )
         self.plot.add_layout(self.message)
-        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_width", margin=(0, 5))
-        self.layout = pn.Column(self.pane, sizing_mode="stretch_width", css_classes=[f"jl-{name}"])
+        self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_both", margin=(0, 5))
+        self.layout = pn.Column(self.pane, sizing_mode="stretch_both", css_classes=[f"jl-{name}"], styles=_SHRINKS)
         # Bokeh keeps a figure's size in the browser, so each picture sends it back when it has changed.
         self._size = ColumnDataSource({"pixels": [600, 460]})
         report = CustomJS(args={"plot": self.plot, "size": self._size, "most": _MAX_PIXELS}, code=_REPORT_SIZE)
         self.picture.js_on_change("data", report)
         self.plot.x_range.js_on_change("end", report)
+
+    def say(self, text: str) -> None:
+        self.message.update(text=textwrap.fill(text, 46), visible=bool(text))
 
     @property
     def frame_size(self) -> tuple[int, int]:
@@ -73,7 +91,8 @@ class Screen:
         self._extent = ColumnDataSource({"x": [0, 64], "y": [-24, 24]})
         corners = flat.plot.scatter("x", "y", source=self._extent, alpha=0)
         flat.plot.x_range.renderers = flat.plot.y_range.renderers = [corners]
-        self._layers, self._sources = (ColumnDataSource({"xs": [], "ys": []}) for _ in range(2))
+        self._layers, self._sources, self._lesion = (ColumnDataSource({"xs": [], "ys": []}) for _ in range(3))
+        flat.plot.multi_line(source=self._lesion, xs="xs", ys="ys", color=LESION_COLOUR, line_width=1.5)
         flat.plot.multi_line(source=self._layers, xs="xs", ys="ys", color=REGION_COLOUR, line_width=1)
         flat.plot.multi_line(source=self._sources, xs="xs", ys="ys", color=SOURCE_COLOUR, line_width=4)
         self._marker = ColumnDataSource({"x": [], "y": []})
@@ -91,11 +110,16 @@ class Screen:
         # Only the browser can undo a zoom: on request, and when the domain changes.
         unzoom = CustomJS(args={"plot": flat.plot}, code="plot.reset.emit()")
         self._extent.js_on_change("data", unzoom)
-        self.reset = pn.widgets.Button(label="Reset view", css_classes=["jl-reset"], margin=5)
+        self.reset = pn.widgets.Button(label="Reset", css_classes=["jl-reset"], margin=(5, 3))
         self.reset.on_click(self._reset)
 
-        self.panes = [flat.pane, solid.pane]
-        self.layout = pn.Column(flat.layout, solid.layout, sizing_mode="stretch_width")
+        self._curve = Chart("curve", {"field": {"color": ACCENT, "line_width": 1.5}})
+        self._curve.pane.visible = False
+        self.panes = [flat.pane, solid.pane, self._curve.plot_pane]
+        self.layout = pn.Column(
+            flat.layout, solid.layout, self._curve.pane, sizing_mode="stretch_both", styles=_SHRINKS
+        )
+        self._outlined: Reel | None = None
         self._scale: ColourScale | None = None
         self._dressed: Any = None
 
@@ -113,14 +137,28 @@ class Screen:
     def _zoom(self, event: Any) -> None:
         self.orbit = (*self.orbit[:2], float(np.clip(self.orbit[2] * 1.1 ** np.sign(event.delta), 0.6, 5)))
 
-    def use_3d(self, solid: bool) -> None:
-        self._flat.layout.visible, self._solid.layout.visible = not solid, solid
+    def use(self, style: str) -> None:
+        """ "flat", "curve", or a style in 3D."""
+        self._flat.layout.visible, self._curve.pane.visible = style == "flat", style == "curve"
+        self._solid.layout.visible = style not in ("flat", "curve")
+
+    def show_curve(self, reel: Reel, index: int) -> None:
+        mesh, scale = reel.mesh, reel.scale
+        pieces, (metres, unit) = Subdivision(mesh.element, mesh.vertices, 2 * mesh.element.degree), length_unit(mesh)
+        order = np.argsort(pieces.points[:, 0], kind="stable")
+        line = pieces.points[order, 0] / metres, pieces.values(reel.frame(index))[order] / scale.divisor
+        self._curve.show(reel.note, f"x ({unit})", scale.label, {"field": line}, y=scale.limits)
 
     def clear(self, message: str = "") -> None:
         for part in (self._flat, self._solid):
-            part.message.text = message
+            part.say(message)
             if part.picture.data["url"]:
                 part.picture.data = dict(_BLANK)
+
+        if self._curve.pane.visible:
+            self._curve.show(textwrap.fill(message, 60), "", "", {})
+        if self._outlined is not None:
+            self._outlined, self._lesion.data = None, {"xs": [], "ys": []}
 
     def mark(self, point: tuple[float, ...] | None) -> None:
         x, y = (*point, 0.0)[:2] if point else (None, None)
@@ -135,7 +173,7 @@ class Screen:
             palette = [to_hex(colour) for colour in colormaps[scale.colormap](np.linspace(0, 1, 256))]
             for part in (self._flat, self._solid):
                 part.bar.color_mapper.update(palette=palette, low=scale.limits[0], high=scale.limits[1])
-                part.bar.title = scale.label
+                part.plot.title.text = scale.label
         outline = (reel.case.geometry, reel.case.regions, reel.case.sources)
         if self._dressed != outline:
             self._dressed, mesh = outline, reel.mesh
@@ -145,14 +183,18 @@ class Screen:
                 f"x ({unit})",
                 f"y ({unit})" * (mesh.dimension > 1),
             )
-            self._extent.data = {"x": np.array(extent[:2]) / self._metres, "y": np.array(extent[2:]) / self._metres}
-            borders = surfaces.edges(mesh, mesh.by_cell(reel.dataset["region"]))
-            # One line with gaps is far cheaper for the browser than hundreds of segments.
-            broken = np.pad(borders, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-            for source, lines in ((self._layers, [broken]), (self._sources, source_lines(reel.case, extent))):
-                source.data = {
-                    key: [line[:, axis] / self._metres for line in lines] for axis, key in enumerate(("xs", "ys"))
-                }
+            corners = {"x": [x / self._metres for x in extent[:2]], "y": [y / self._metres for y in extent[2:]]}
+            if any(self._extent.data[axis] != corners[axis] for axis in "xy"):
+                self._extent.data = corners
+            self._layers.data = self._lines(
+                [_broken(interfaces(mesh, mesh.by_cell(reel.dataset["region"]), reel.case))]
+            )
+            self._sources.data = self._lines(source_lines(reel.case, extent))
+        if self._outlined is not reel:
+            self._outlined, self._lesion.data = reel, self._lines([_broken(reel.outline)])
+
+    def _lines(self, lines: list[np.ndarray]) -> dict[str, list[np.ndarray]]:
+        return {key: [line[:, axis] / self._metres for line in lines] for axis, key in enumerate(("xs", "ys"))}
 
     def shot(self, reel: Reel, style: str, cell_edges: bool, through: tuple[float, ...] | None) -> Shot:
         """The picture that fills the figure as it is now zoomed or turned."""
@@ -172,9 +214,9 @@ class Screen:
         left, right, bottom, top = window.tolist()
         return Shot(reel.scale, (width, height), window=(left, right, bottom, top), cell_edges=cell_edges)
 
-    def show(self, url: str, shot: Shot, run: int, frame: int) -> None:
+    def show(self, url: str, shot: Shot, run: int, frame: int, note: str) -> None:
         left, right, bottom, top = np.array(shot.window) / self._metres if shot.window else (0, 1, 0, 1)
         part = self._flat if shot.style == "flat" else self._solid
-        part.message.text = "" if shot.style == "flat" else "Drag to turn, scroll to zoom"
+        part.say(note or "Drag to turn, scroll to zoom" * (shot.style != "flat"))
         values = (url, left, bottom, right - left, top - bottom, run, frame)
         part.picture.data = {name: [value] for name, value in zip(_BLANK, values, strict=True)}

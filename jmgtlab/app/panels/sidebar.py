@@ -1,118 +1,95 @@
-"""The sidebar's widgets, kept in step with the settings."""
+"""The controls of the case on screen."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import panel as pn
 
 from jmgtlab.app.panels import markup
-from jmgtlab.app.panels.stop_slider import label_stops, stop_slider
-from jmgtlab.app.state import knobs, presets
+from jmgtlab.app.panels.board import Board
+from jmgtlab.app.state.figures import Figure
+from jmgtlab.app.state.lab import Lab
 from jmgtlab.app.state.limits import outlook
-from jmgtlab.app.state.settings import Settings
+from jmgtlab.case import derived
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case
 
-_OWN = "own"
+_SOURCE = ("frequency", "power", "pressure", "normal_gradient", "angle", "aperture", "heating")
+_ACCURACIES = {"to 5 %": 0.05, "to 3 %": 0.03, "to 1 %": 0.01}
 
 
-class Controls:
-    def __init__(self, settings: Settings, on_change: Callable[[], None]) -> None:
-        self._settings, self._on_change = settings, on_change
-        self._showing = False
-        self._stops: dict[str, list[Any]] = {}
-        self._widgets = {name: self._widget(knob) for name, knob in knobs.ALL.items()}
-        self._preset = pn.widgets.Select(
-            label="Preset", css_classes=["jl-preset"], sizing_mode="stretch_width", margin=(3, 10)
+def equation_of(case: Case) -> str:
+    materials = derived.materials(case)
+    nonlinear = case.medium.k_scale != 0 and any(material.k != 0 for material in materials)
+    return markup.equation(case.medium.tau > 0, nonlinear, any(material.b for material in materials))
+
+
+class Sidebar:
+    def __init__(self, lab: Lab, on_turn: Callable[[str, Any], None]) -> None:
+        self._lab, self._board = lab, Board(on_turn)
+        slider, menu = self._board.slider, self._board.menu
+        self._equation = markup.text_pane("equation", margin=(4, 10), height=48)
+        self._cost = markup.text_pane("cost", margin=(2, 10), height=34)
+        small: dict[str, Any] = {"height": 28, "margin": (2, 10), "sizing_mode": "stretch_width"}
+        self._verify = pn.widgets.Button(
+            label="How accurate is this?", color="primary", variant="outline", css_classes=["jl-verify"], **small
         )
-        self._preset.param.watch(self._preset_chosen, "value")
-        self._cost = markup.text_pane("cost", margin=(4, 10, 0, 10))
-
-        def row(*names: str) -> Any:
-            return pn.Row(*(self._widgets[name] for name in names), sizing_mode="stretch_width")
-
+        self._verify.on_click(lambda _: self._ask(None))
+        accuracy = pn.widgets.Select(
+            options=_ACCURACIES, value=0.03, width=84, height=28, margin=(2, 10, 2, 0), css_classes=["jl-accuracy"]
+        )
+        self._choose = pn.widgets.Button(
+            label="Choose q and h for me",
+            color="primary",
+            variant="outline",
+            css_classes=["jl-choose"],
+            **small | {"margin": (2, 4, 2, 10)},
+        )
+        self._choose.on_click(lambda _: self._ask(accuracy.value))
+        self._layers = markup.heading("Layers")
         self.layout = pn.Column(
-            *(self._widgets[knob.name] for knob in knobs.MAIN),
+            menu("preset"),
+            self._equation,
+            *map(slider, ("tau", "k_scale", "b")),
+            markup.heading("Discretisation"),
+            *map(slider, ("q", "h")),
             self._cost,
-            markup.heading("Layers"),
-            row("tissue1", "tissue2"),
-            self._widgets["k1"],
-            self._widgets["k2"],
-            markup.heading("Source, medium and scheme"),
-            *(self._widgets[knob.name] for knob in knobs.SECOND),
-            self._preset,
+            self._verify,
+            pn.Row(self._choose, accuracy, sizing_mode="stretch_width"),
+            markup.heading("Source"),
+            *map(slider, _SOURCE),
+            self._layers,
+            pn.Row(menu("tissue1"), menu("tissue2"), sizing_mode="stretch_width"),
+            *map(slider, ("k1", "k2")),
+            menu("scheme"),
             sizing_mode="stretch_width",
         )
 
-    def _widget(self, knob: knobs.Knob) -> Any:
-        options = {"css_classes": [f"jl-{knob.name}"], "sizing_mode": "stretch_width", "margin": (2, 10)}
-        if knob.is_menu:
-            widget = pn.widgets.Select(label=knob.label, options=list(knob.stops), **options)
-        else:
-            widget = stop_slider(knob.label, **options)
-        widget.param.watch(partial(self._turned, knob), "value")
-        return widget
+    def _ask(self, accuracy: float | None) -> None:
+        self._lab.verifying, self._lab.wanted_accuracy = True, accuracy
+        self._lab.agenda.retry()
 
-    def _turned(self, knob: knobs.Knob, event: Any) -> None:
-        if not self._showing:
-            self._settings.turn(knob.name, event.new if knob.is_menu else self._stops[knob.name][event.new])
-            self._on_change()
-
-    def _preset_chosen(self, event: Any) -> None:
-        if not self._showing and event.new != _OWN:
-            self._settings.start_from(event.new)
-            self._on_change()
-
-    def show(self, case: Case | None) -> None:
-        """Put every widget at the settings' value. `case` is None if they make no valid one."""
-        settings, shown = self._settings, case or self._settings.base
-        self._showing = True
-        try:
-            options = {label: name for name, label in presets.LABELS.items()}
-            # An entry of its own for changed settings lets the preset be chosen again, to undo them.
-            chosen = settings.preset if settings.preset and not settings.turned else _OWN
-            if chosen == _OWN:
-                options[f"{presets.LABELS[settings.preset]}, changed" if settings.preset else "Opened file"] = _OWN
-            self._preset.param.update(options=options, value=chosen)
-            for name, knob in knobs.ALL.items():
-                widget, value = self._widgets[name], settings.turned.get(name, knob.read(shown))
-                widget.visible = value is not None
-                if value is not None and knob.is_menu:
-                    widget.value = value
-                elif value is not None:
-                    # A value from a file or the URL becomes one more stop, and stays while the slider is in use.
-                    if value not in self._stops.get(name, ()):
-                        self._stops[name] = sorted({*knob.stops, value})
-                    stops = self._stops[name]
-                    label_stops(widget, [knob.text(stop, shown) for stop in stops])
-                    widget.value = stops.index(value)
-        finally:
-            self._showing = False
-        self._cost.object = _cost(case) if case is not None and isinstance(case.geometry, BuiltShape) else ""
+    def show(self) -> None:
+        case = self._lab.case
+        self._board.show(controls := self._lab.settings.controls(case))
+        self._equation.object = equation_of(case or self._lab.settings.base)
+        is_built = case is not None and isinstance(case.geometry, BuiltShape) and case.numerics.accuracy is None
+        self._cost.object = _cost(case) if case and is_built else ""
+        self._verify.disabled, self._choose.disabled = not is_built, not (is_built and "h" in controls)
+        self._layers.visible = "tissue1" in controls
 
 
 def _cost(case: Case) -> str:
     cost = outlook(case)
-    points = cost.points_per_wavelength
+    points, seconds = cost.points_per_wavelength, cost.seconds
     duration = (
-        f"{cost.seconds:.0f} s"
-        if 10 <= cost.seconds < 120
-        else f"{cost.seconds:.1f} s"
-        if cost.seconds < 10
-        else f"{cost.seconds / 60:,.0f} min"
+        f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
     )
-    row = markup.figures(
-        [
-            (
-                "Unknowns",
-                f"{cost.unknowns / 1e3:,.0f} k" if cost.unknowns < 1e6 else f"{cost.unknowns / 1e6:.3g} M",
-                None,
-            ),
-            ("Points / λ", f"{points:.1f}" if points else "–", points),
-            ("Time", f"≈ {duration}", None),
-            ("Memory", f"≈ {cost.bytes / 1e9:,.1f} GB", None),
-        ],
-        size=12,
-    )
-    return row + (f'<div style="height:5px"></div>{markup.notice(cost.warning, "warning")}' if cost.warning else "")
+    unknowns = f"{cost.unknowns / 1e3:,.0f} k" if cost.unknowns < 1e6 else f"{cost.unknowns / 1e6:.3g} M"
+    items = [
+        Figure("Unknowns", f"≈ {unknowns}"),
+        Figure("Points / λ", f"≈ {points:.1f}" if points else "–", points),
+        Figure("Time", f"≈ {duration}", seconds),
+        Figure("Memory", f"≈ {cost.bytes / 1e9:,.1f} GB"),
+    ]
+    return markup.figures(items, "12px")

@@ -1,25 +1,77 @@
 """A slider over labelled stops, which need not be evenly spaced."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import panel as pn
-from bokeh.models import CustomJSTickFormatter
+import param
 
-from jmgtlab.app.panels.markup import ACCENT
+# The browser holds every text, so a value shows at once. It sends a choice only when the server has taken the last,
+# so rapid changes cannot queue.
+_SCRIPT = """
+export function render({model}) {
+  const root = document.createElement("label")
+  root.innerHTML = "<div><span></span><b></b></div><input type=range min=0>"
+  const [name, text, input] = ["span", "b", "input"].map(tag => root.querySelector(tag))
+  let sent = model.taken, waiting = null
+  const write = () => {
+    text.textContent = model.texts[input.value] ?? ""
+    input.setAttribute("aria-valuetext", text.textContent)
+  }
+  const send = () => {
+    model.picked = [++sent, waiting]
+    waiting = null
+  }
+  const show = () => {
+    if (model.taken >= sent && waiting !== null) send()
+    const at = model.taken >= sent ? model.value : (waiting ?? model.picked[1])
+    name.textContent = model.caption + ": "
+    input.setAttribute("aria-label", model.caption)
+    input.disabled = model.stops.length < 2
+    input.max = Math.max(model.stops.length - 1, 1)
+    input.value = Math.max(model.stops.indexOf(at), 0)
+    write()
+  }
+  input.addEventListener("input", () => {
+    write()
+    waiting = model.stops[input.value]
+    if (model.taken >= sent) send()
+  })
+  for (const key of ["caption", "stops", "texts", "value", "taken"]) model.on(key, () => queueMicrotask(show))
+  show()
+  return root
+}
+"""
+_STYLE = """
+label { display: block; font-size: 13px; }
+div { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
+span { color: var(--ink, inherit); }
+input { display: block; width: 100%; height: 18px; margin: 0; accent-color: var(--ink, #1f5fa8); cursor: pointer; }
+"""
 
 
-def stop_slider(label: str, **options: Any) -> Any:
-    """Its value is a stop's position."""
-    return pn.widgets.IntSlider(
-        label=label, start=0, end=1, tooltips=False, bar_color=ACCENT, format=_formatter([]), **options
-    )
+class StopSlider(pn.custom.JSComponent):
+    caption = param.String()
+    stops = param.List()
+    texts = param.List()
+    value = param.Number()
+    # The count of the user's choices with the last of them, and the count that `value` answers.
+    picked = param.List(default=[0, 0])
+    taken = param.Integer()
 
+    _esm = _SCRIPT
+    _stylesheets = [_STYLE]  # noqa: RUF012
 
-def label_stops(slider: Any, texts: list[str]) -> None:
-    """The browser holds every text, so the value shows at once while the slider is dragged."""
-    if slider.format.args["texts"] != texts:
-        slider.param.update(format=_formatter(texts), end=max(len(texts) - 1, 1))
+    def on_pick(self, action: Callable[[Any], None]) -> None:
+        """`action` must lead to `show`, or the slider sends nothing more."""
 
+        def picked(event: Any) -> None:
+            stops = [stop for stop in self.stops if stop == event.new[1]]
+            # The stops may have changed while this choice was on its way.
+            action(stops[0] if stops else self.value)
 
-def _formatter(texts: list[str]) -> Any:
-    return CustomJSTickFormatter(args={"texts": texts}, code="return texts[Math.round(tick)] ?? texts.at(-1) ?? ''")
+        self.param.watch(picked, "picked")
+
+    def show(self, value: float, stops: Sequence[float] | None = None, texts: Sequence[str] = ()) -> None:
+        labelled = {} if stops is None else {"stops": list(stops), "texts": list(texts)}
+        self.param.update(value=value, taken=self.picked[0], **labelled)

@@ -1,158 +1,112 @@
-"""The paper's two studies, drawn over its points and filled in as their runs finish."""
+"""Convergence in h and the limit τ → 0, filled in as their runs finish."""
 
-from abc import ABC, abstractmethod
-from functools import cache
 from typing import Any
 
 import numpy as np
-import panel as pn
 import xarray as xr
 
-from jmgtlab import cases
 from jmgtlab.app.panels import markup
 from jmgtlab.app.panels.charts import Chart
-from jmgtlab.app.workers.agenda import Agenda
+from jmgtlab.app.panels.tab import Tab
+from jmgtlab.app.state.lab import Lab
+from jmgtlab.app.state.notices import Notice
+from jmgtlab.app.state.studies import ON_SCREEN, PAPER_MESHES, Convergence, TauLimit
+from jmgtlab.case.units import pretty
 from jmgtlab.studies import paper
 from jmgtlab.studies.jobs import Job
 
-_HEIGHT = 520
 _COLOURS = ("#1f5fa8", "#d9730d", "#1b9e77")
-_PAPER = {
-    "marker": "circle",
-    "size": 12,
-    "fill_alpha": 0,
-    "line_color": "#8a96a5",
-    "line_width": 1.5,
-    "label": "the paper",
-}
-_LOG_LOG = {"logx": True, "logy": True, "legend_position": "bottom_right"}
+_RING = {"marker": "circle", "size": 13, "fill_alpha": 0, "line_width": 1.5}
+_PAPER = _RING | {"line_color": "#8a96a5", "label": "the paper"}
+_LOG_LOG: dict[str, Any] = {"x_axis_type": "log", "y_axis_type": "log", "legend": "bottom_right"}
 
 
 def _ours(name: str, label: str, colour: str) -> dict[str, dict[str, Any]]:
-    return {name: {"color": colour, "label": label}, f"{name}_points": {"color": colour, "marker": "circle", "size": 6}}
+    return {
+        name: {"color": colour, "line_width": 2, "label": label},
+        f"{name} points": {"color": colour, "marker": "circle", "size": 6},
+    }
 
 
-def _slope(line: Any) -> str:
-    x, y = np.log(line)
-    return f"{(y[-1] - y[-2]) / (x[-1] - x[-2]):.2f}" if len(x) > 1 else "…"
+def _slope(x: Any, y: Any) -> str:
+    with np.errstate(all="ignore"):
+        return f"{np.log(y[1] / y[0]) / np.log(x[1] / x[0]):.2f}" if len(x) > 1 else "…"
 
 
-class StudyTab(ABC):
-    choice: Any
-
-    def _lay_out(self, name: str, explanation: str, charts: list[Chart]) -> None:
-        self._status = markup.text_pane(f"{name}-status", height=30, align="end")
-        self._drawn: Any = None
-        self.layout = pn.Column(
-            pn.pane.HTML(explanation, sizing_mode="stretch_width"),
-            pn.Row(self.choice, self._status, sizing_mode="stretch_width"),
-            pn.Row(*(chart.pane for chart in charts), sizing_mode="stretch_width"),
-            sizing_mode="stretch_width",
-        )
-
-    @abstractmethod
-    def jobs(self) -> list[Job]: ...
-
-    @abstractmethod
-    def _draw(self, results: dict[Job, xr.Dataset]) -> str:
-        """Returns the observed orders, in words."""
-
-    def refresh(self, agenda: Agenda) -> None:
-        tasks = [task for job in self.jobs() if (task := agenda.task(job)) is not None and task.settled]
-        if self._drawn != (state := (self.choice.value, len(tasks))):
-            self._drawn = state
-            orders = self._draw({task.job: task.result for task in tasks if task.result is not None})
-            error = next((task.error for task in tasks if task.error), None)
-            self._status.object = markup.notice(
-                error or f"{len(tasks)} of {len(self.jobs())} runs done. {orders}", "error" if error else "info"
-            )
-
-
-@cache
-def _convergence_jobs(tau: float) -> list[Job]:
-    return [
-        Job("errors", cases.manufactured(tau=tau, q=q, n=n, dt_scale=2 if q == 3 else 0.5, errors="interpolant"))
-        for n in (6, 12, 24)
-        for q in (1, 2, 3)
-    ]
-
-
-class ConvergenceTab(StudyTab):
-    def __init__(self) -> None:
-        self.choice = pn.widgets.RadioButtonGroup(options={"τ = 10⁻⁶": 1e-6, "τ = 1": 1.0})
-        styles = {"paper": _PAPER}
+class ConvergenceTab(Tab):
+    def __init__(self, lab: Lab, study: Convergence) -> None:
+        self._study, styles = study, {"paper": _PAPER}
         for q, colour in enumerate(_COLOURS, start=1):
             styles |= _ours(f"q{q}", f"q = {q}", colour)
-        limits = {"xlim": (0.006, 0.075), "ylim": (5e-7, 2), "xticks": [0.01, 0.02, 0.04]}
-        self._charts = {name: Chart(f"convergence-{name}", styles, _HEIGHT, **_LOG_LOG, **limits) for name in "uz"}
+        self._charts = {
+            name: Chart(f"convergence-{name}", styles, ticks=[0.01, 0.02, 0.04], **_LOG_LOG) for name in "uz"
+        }
         explanation = (
-            "The known solution sin 4πx sin 4πy cos t, without units. Theorem 1 promises order q whatever τ is. "
-            "The paper does not state its meshes, steps or face size; ours are inferred from its figures."
+            "The known solution sin 4πx sin 4πy cos t, without units, by the paper's scheme. Theorem 1 promises order "
+            "q whatever τ is. At the paper's settings its points are drawn too; our meshes and steps are inferred."
         )
-        self._lay_out("convergence", explanation, list(self._charts.values()))
+        super().__init__("convergence", lab, study, explanation, [list(self._charts.values())])
 
     def jobs(self) -> list[Job]:
-        return _convergence_jobs(self.choice.value)
+        return self._study.jobs()
 
-    def _draw(self, results: dict[Job, xr.Dataset]) -> str:
-        published, orders = paper.convergence().sel(tau=self.choice.value), []
+    def _draw(self, results: dict[Job, xr.Dataset]) -> list[Notice]:
+        orders = []
         for name, chart in self._charts.items():
-            lines: dict[str, Any] = {
-                "paper": (np.tile(published["h_max"], 3), published[f"error_{name}"].values.ravel())
-            }
+            lines: dict[str, Any] = {}
+            if self._study.is_the_papers:
+                published = paper.convergence().sel(tau=self._study.values["tau"])
+                lines["paper"] = np.tile(published["h_max"], 3), published[f"error_{name}"].values.ravel()
             for q in (1, 2, 3):
                 runs = [run for job, run in results.items() if job.case.numerics.degree == q]
-                lines[f"q{q}"] = lines[f"q{q}_points"] = (
-                    [r.attrs["h_max"] for r in runs],
-                    [float(r[f"error_{name}"]) for r in runs],
-                )
-                orders.append(_slope(lines[f"q{q}"]))
-            chart.show(
-                "Error in u" if name == "u" else "Error in z = u + τ ∂u/∂t",
-                "mesh size h",
-                "largest energy semi-norm",
-                lines,
-            )
-        return f"Orders of u for q = 1, 2, 3: {', '.join(orders[:3])}."
+                line = [run.attrs["h_max"] for run in runs], [float(run[f"error_{name}_split"]) for run in runs]
+                lines[f"q{q}"] = lines[f"q{q} points"] = line
+                orders.append(_slope(line[0][-2:], line[1][-2:]))
+            title = "Error in u" if name == "u" else "Error in z = u + τ ∂u/∂t"
+            chart.show(title, "mesh size h", "largest energy semi-norm", lines, (0.006, 0.075), (5e-7, 2))
+        return [(f"Orders of u for q = 1, 2, 3: {', '.join(orders[:3])}. Of z: {', '.join(orders[3:])}.", "info")]
 
 
-@cache
-def _tau_jobs(h: float) -> list[Job]:
-    taus = paper.tau_limit()["tau"].values
-    # The ends first, so that the line takes its shape early.
-    return [
-        Job("tau_limit", cases.focused_ultrasound("paper", h=h, tau=taus[i]))
-        for i in (0, 6, 10, 8, 3, 7, 9, 2, 4, 5, 1)
-    ]
-
-
-class TauLimitTab(StudyTab):
-    def __init__(self) -> None:
-        self._meshes = {1.7e-3: 0.0022, 0.85e-3: 0.0011, 0.425e-3: 0.0006}
-        self.choice = pn.widgets.RadioButtonGroup(
-            options={f"h = {h * 1e3:g} mm": h for h in self._meshes}, value=0.85e-3
+class TauLimitTab(Tab):
+    def __init__(self, lab: Lab, study: TauLimit) -> None:
+        self._study = study
+        styles = {"paper": _PAPER, "own": _RING | {"line_color": markup.TERMS["tau"], "label": "the chosen τ"}}
+        styles |= {"slope": {"color": "#8a96a5", "line_dash": [5, 4], "label": "order 1"}} | _ours(
+            "ours", "jmgtlab", _COLOURS[0]
         )
-        styles = {"paper": _PAPER, **_ours("ours", "jmgtlab", _COLOURS[0])}
-        self._chart = Chart("tau-limit", styles, _HEIGHT, **_LOG_LOG, xlim=(5e-13, 1e-6), ylim=(5e-3, 5e4))
+        self._chart = Chart("tau-limit", styles, **_LOG_LOG)
         explanation = (
-            "The ultrasound case with the paper's scheme, against its Westervelt limit. Theorem 2 promises order 1. "
-            "The aperture and the step are inferred. The coarsest mesh has "
-            "under two steps per period, so only its slope compares."
+            "How far a run lies from its Westervelt limit, τ = 0, on the same mesh and steps. Theorem 2 promises "
+            "order 1. The distance levels off once ωτ nears 1. In the paper's case the aperture and the step are "
+            "inferred, and its coarsest mesh has under two steps per period, so there only the slope compares."
         )
-        self._lay_out("tau-limit", explanation, [self._chart])
+        super().__init__("tau-limit", lab, study, explanation, [[self._chart]])
+
+    @property
+    def follows_the_field(self) -> bool:  # type: ignore[override]
+        return self._study.values["of"] == ON_SCREEN
 
     def jobs(self) -> list[Job]:
-        return _tau_jobs(self.choice.value)
+        return self._study.jobs(self._lab.case)
 
-    def _draw(self, results: dict[Job, xr.Dataset]) -> str:
-        published = paper.tau_limit()["difference"].sel(h_max=self._meshes[self.choice.value])
-        taus, differences = np.reshape(
-            sorted((job.case.medium.tau, float(r["difference"])) for job, r in results.items()), (-1, 2)
-        ).T
-        lines: dict[str, Any] = {
-            "paper": (published["tau"], published),
-            "ours": (taus, differences),
-            "ours_points": (taus, differences),
-        }
-        self._chart.show("Distance from the Westervelt run", "τ (s)", "largest L² distance (Pa m)", lines)
-        return f"Order for τ ≤ 1 ns: {_slope((taus[taus <= 1e-9], differences[taus <= 1e-9]))}."
+    def _draw(self, results: dict[Job, xr.Dataset]) -> list[Notice]:
+        found = {job.case.medium.tau: float(run["difference"]) for job, run in results.items()}
+        taus, distances = np.reshape(sorted(found.items()), (-1, 2)).T
+        lines: dict[str, Any] = {"ours": (taus, distances), "ours points": (taus, distances)}
+        if len(taus) > 1:
+            lines["slope"] = taus[[0, -1]], distances[0] * taus[[0, -1]] / taus[0]
+        if not self.follows_the_field:
+            published = paper.tau_limit()["difference"].sel(h_max=PAPER_MESHES[self._study.values["of"]])
+            lines["paper"] = published["tau"].values, published.values
+        elif self._lab.case and (own := self._lab.case.medium.tau) in found:
+            lines["own"] = [own], [found[own]]
+        unit = next(
+            (f" ({run['difference'].units.replace('^1 ', ' ').removesuffix('^1')})" for run in results.values()), ""
+        )
+        wanted = [job.case.medium.tau for job in self.jobs()]
+        limits = (min(wanted) / 2, 2 * max(wanted)) if wanted else None
+        self._chart.show("Distance from the Westervelt run", "τ (s)", f"largest L² distance{unit}", lines, limits)
+        if not wanted:
+            return [("The case on screen cannot be solved here. Choose a preset.", "warning")]
+        span = f" from τ = {pretty(taus[0], 's')} to {pretty(taus[1], 's')}" if len(taus) > 1 else ""
+        return [(f"Order{span}: {_slope(taus, distances)}.", "info")]

@@ -5,10 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from jmgtlab.app.state.controls import k_text, tau_text
 from jmgtlab.case import derived
 from jmgtlab.case.editing import value_of
+from jmgtlab.case.medium import Properties
 from jmgtlab.case.model import Case
 from jmgtlab.case.numerics import STEP_KEYS
+from jmgtlab.case.power import POWER_UNITS
 from jmgtlab.case.tissues import TISSUES
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
@@ -53,11 +56,29 @@ def _scaled(power: int, *values: float) -> tuple[float, ...]:
     return tuple(float(f"{value}e{power}") for value in values)
 
 
-def _tau_text(tau: float, case: Case) -> str:
-    if tau == 0:
-        return "0 (Westervelt)"
-    frequency = derived.shared_frequency(case)
-    return pretty(tau, "s") + (f", ωτ = {2 * math.pi * frequency * tau:.2g}" if frequency else "")
+def _b_text(b: float, case: Case) -> str:
+    return "0, with a power law" if b == 0 and derived.materials(case)[0].law else f"{b:.2g} m²/s"
+
+
+def resized(h: float, case: Case) -> dict[str, Any]:
+    """Finer zones keep their share of h."""
+    ratio = h / (case.numerics.h or h)
+    zones = [zone.model_dump() | {"h": float(f"{zone.h * ratio:.6g}")} for zone in case.numerics.refine or ()]
+    return {"h": h, "refine": zones or None}
+
+
+def _angle(case: Case) -> float | None:
+    focus = case.source.focus if case.source and len(case.sources) == 1 else None
+    planar = focus is not None and len(focus) == 2 and not case.geometry.revolved
+    return round(math.degrees(math.atan2(focus[1], focus[0])), 3) + 0.0 if planar and focus else None
+
+
+def _steered(degrees: float, case: Case) -> dict[str, Any]:
+    assert case.source and case.source.focus
+    if abs(degrees) >= 90:
+        raise CaseError("must lie between −90 and 90 degrees.")
+    reach, angle = math.hypot(*case.source.focus), math.radians(degrees)
+    return {"focus": [round(reach * math.cos(angle), 9), round(reach * math.sin(angle), 9)]}
 
 
 def _scheme_changes(scheme: str, case: Case) -> dict[str, Any]:
@@ -74,9 +95,7 @@ def _layer(index: int) -> tuple[Knob, Knob]:
     def tissue_changes(name: str, case: Case) -> dict[str, Any]:
         if name == "none":
             return {f"{path}.tissue": None}
-        return {f"{path}.{key}": None for key in ("c", "rho", "b", "attenuation", "k", "B_over_A")} | {
-            f"{path}.tissue": name
-        }
+        return {f"{path}.{key}": None for key in Properties.model_fields} | {f"{path}.tissue": name}
 
     return (
         Knob(
@@ -99,33 +118,38 @@ def _layer(index: int) -> tuple[Knob, Knob]:
 
 
 _LAYERS = [_layer(index) for index in range(2)]
-
-MAIN = (
-    Knob("tau", "medium.tau", "Relaxation τ", (0.0, *_decades(-12, -5)), _tau_text),
+_SIZES = (0.2, 0.3, 0.425, 0.5, 0.6, 0.7, 0.85, 1, 1.1, 1.25, 1.5, 1.7, 2, 2.5, 3, 4)
+_KNOBS = (
+    Knob(
+        "tau",
+        "medium.tau",
+        "Relaxation τ",
+        (0.0, *_decades(-12, -5)),
+        lambda tau, case: tau_text(tau, derived.shared_frequency(case)),
+    ),
     Knob(
         "k_scale",
         "medium.k_scale",
         "Nonlinearity k",
-        (-20, -10, -5, -2, -1, 0, 0.5, 1, 2, 3, 5, 10, 20, 50, 100, 200, 500),
-        lambda scale, _: f"× {scale:g}" + (" (linear, MGT)" if scale == 0 else ""),
+        (-20, -10, -5, -2, -1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500),
+        lambda scale, _: k_text(scale),
     ),
     Knob("q", "numerics.q", "Polynomial degree q", (1, 2, 3, 4, 5, 6, 7, 8), lambda q, _: f"{q:g}"),
-    Knob(
-        "h",
-        "numerics.h",
-        "Mesh size h",
-        _scaled(-3, 0.2, 0.3, 0.425, 0.5, 0.6, 0.7, 0.85, 1, 1.1, 1.25, 1.5, 1.7, 2, 2.5, 3, 4),
-        lambda h, _: f"{h * 1e3:.3g} mm",
-    ),
-)
-LAYERS = tuple(knob for layer in _LAYERS for knob in layer)
-SECOND = (
+    Knob("h", "numerics.h", "Mesh size h", _scaled(-3, *_SIZES), lambda h, _: f"{h * 1e3:.3g} mm", writer=resized),
+    *(knob for layer in _LAYERS for knob in layer),
     Knob(
         "frequency",
         "sources.frequency",
         "Frequency",
         _scaled(6, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1, 1.25, 1.5, 2),
         lambda frequency, _: f"{frequency / 1e6:.3g} MHz",
+    ),
+    Knob(
+        "power",
+        "sources.power",
+        "Power",
+        _decades(0, 4, (1, 1.5, 2, 3, 4, 6, 8)),
+        lambda power, case: pretty(power, POWER_UNITS[getattr(case.geometry, "dimension", 2) + case.geometry.revolved]),
     ),
     Knob(
         "pressure", "sources.pressure", "Amplitude", _decades(4, 7, (1, 1.5, 2, 3, 5, 7)), lambda p, _: pretty(p, "Pa")
@@ -137,16 +161,17 @@ SECOND = (
         _decades(8, 11, (1, 1.5, 2, 3, 5, 7)),
         lambda gradient, _: f"{pretty(gradient, 'Pa')}/m",
     ),
-    Knob("aperture", "geometry.aperture", "Aperture", _scaled(-3, *range(12, 46, 2)), lambda a, _: f"{a * 1e3:.3g} mm"),
+    Knob("angle", "sources.focus.1", "Steering", tuple(range(-35, 36, 5)), lambda a, _: f"{a:g}°", _angle, _steered),
+    Knob("aperture", "geometry.aperture", "Aperture", _scaled(-3, *range(12, 72, 2)), lambda a, _: f"{a * 1e3:.3g} mm"),
     Knob(
         "b",
         "medium.b",
         "Diffusivity b",
         (0.0, *_decades(-6, -1, (1, 4))),
-        lambda b, _: f"{b:.2g} m²/s",
+        _b_text,
         lambda case: derived.materials(case)[0].b,
     ),
     Knob("scheme", "numerics.scheme", "Time scheme", ("auto", "explicit", "newmark"), writer=_scheme_changes),
 )
 # In the order they apply: a layer's tissue before its k, and the frequency before the scheme's step.
-ALL = {knob.name: knob for knob in (*MAIN, *LAYERS, *SECOND)}
+ALL = {knob.name: knob for knob in _KNOBS}

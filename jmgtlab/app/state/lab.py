@@ -7,21 +7,27 @@ from typing import Any
 import xarray as xr
 
 from jmgtlab.app.state.presets import with_recording
-from jmgtlab.app.state.reels import LiveReel, Reel, Unavailable, finished_reel
+from jmgtlab.app.state.reels import LiveReel, Reel, finished_reel
 from jmgtlab.app.state.settings import Settings
-from jmgtlab.app.state.summary import Summary
+from jmgtlab.app.state.summary import THERMAL_VIEWS, Summary, Unavailable
 from jmgtlab.app.workers.agenda import Agenda
+from jmgtlab.app.workers.follow_ups import FollowUp
 from jmgtlab.app.workers.pool import Pool, Task
 from jmgtlab.case.model import Case
-from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
+from jmgtlab.results.layout import is_thermal
 from jmgtlab.studies.jobs import Job
+
+# The run's twins whose waveforms are drawn beside its own.
+TWINS: dict[str, dict[str, Any]] = {"linear": {"k_scale": 0}, "westervelt": {"tau": 0}}
+_PROBES_ALONE: dict[str, Any] = {"snapshots": 0, "harmonics": 0, "heat_source": False}
 
 
 @lru_cache(maxsize=64)
-def _variant(case: Case, **changes: Any) -> Job | None:
+def _variant(case: Case, kind: str = "solve", number: float = 0.0, **changes: Any) -> Job | None:
     with suppress(CaseError):
-        return Job("solve", case.replace(**changes))
+        case = case.replace(**changes) if changes else case
+        return Job(kind, case) if kind == "solve" else FollowUp(kind, case, number)
     return None
 
 
@@ -35,150 +41,209 @@ class Lab:
         self.run_number = 0
         self.case: Case | None = None
         self.pinned: Summary | None = None
-        self._pinned_case: Case | None = None
+        # What the user has asked of this case: its errors, or q and h for an accuracy.
+        self.verifying = False
+        self.wanted_accuracy: float | None = None
         self._complaint: str | None = None
         self._opened: xr.Dataset | None = None
-        self._summary: Summary | None = None
+        self._summaries: dict[str, Summary] = {}
         self._live: LiveReel | None = None
         self._reel: tuple[Any, Reel | str] | None = None
 
     def open(self, case: Case, result: xr.Dataset | None) -> None:
         self.settings.start_from(case)
         self._opened = result
+        if result is not None and is_thermal(result) != (self.view in THERMAL_VIEWS):
+            self.view = "temperature" if is_thermal(result) else "pressure"
 
-    def apply_settings(self) -> None:
-        self.run_number += 1
-        self._summary = self._live = self._reel = self._complaint = None
+    def apply_settings(self) -> bool:
+        """Whether the case is another."""
+        case, shown, failed = self.case, self._summaries.get("run"), self.error
+        self._complaint = None
         if self.settings.preset is not None:
             self._opened = None
         try:
-            self.case = self.settings.base if self._shows_opened else with_recording(self.settings.case())
+            self.case = self.settings.base if self.shows_opened else with_recording(self.settings.case())
         except (ValueError, OverflowError) as error:
             self.give_up(str(error))
         self.agenda.retry()
+        if is_new := bool(failed or case != self.case or (shown and shown.run is not self.result)):
+            self.run_number += 1
+            self._live = self._reel = self.wanted_accuracy = None
+            self._summaries, self.verifying = {}, False
+        return is_new
 
     def give_up(self, reason: str) -> None:
         """Show nothing but `reason` until the settings change."""
-        self.case, self._complaint = None, reason
-        self._opened = self._summary = self._live = self._reel = None
+        self.case, self._complaint, self._summaries = None, reason, {}
+        self._opened = self._live = self._reel = None
 
     @property
-    def _shows_opened(self) -> bool:
+    def shows_opened(self) -> bool:
         return self._opened is not None and not self.settings.turned
 
     def pin(self, pinning: bool) -> None:
         result = self.result if pinning else None
-        self._pinned_case = None if result is None else self.case
-        self.pinned = None if result is None else Summary(result.drop_dims("time").copy(deep=True))
+        self.pinned = (
+            None if result is None or is_thermal(result) else Summary(result.drop_dims("time").copy(deep=True))
+        )
 
-    @property
-    def _main_job(self) -> Job | None:
-        return None if self.case is None or self._shows_opened else Job("solve", self.case)
+    def _job(self, kind: str = "solve", number: float = 0.0, **changes: Any) -> Job | None:
+        return None if self.case is None else _variant(self.case, kind, number, **changes)
 
     @property
     def main_task(self) -> Task | None:
-        return self.agenda.task(self._main_job)
+        return None if self.shows_opened else self.agenda.task(self._job())
 
     @property
     def result(self) -> xr.Dataset | None:
-        return self._opened if self._shows_opened else _result(self.main_task)
+        return self._opened if self.shows_opened else self.agenda.result(self._job())
 
     @property
     def error(self) -> str | None:
         return self._complaint or (task.error if (task := self.main_task) else None)
 
+    def _summary_of(self, name: str, result: xr.Dataset | None) -> Summary | None:
+        if result is not None and getattr(self._summaries.get(name), "run", None) is not result:
+            self._summaries[name] = Summary(result)
+        return None if result is None else self._summaries[name]
+
     @property
     def summary(self) -> Summary | None:
-        if self._summary is None and (result := self.result) is not None:
-            self._summary = Summary(result)
-        return self._summary
+        return self._summary_of("run", self.result)
+
+    @property
+    def viewed(self) -> Summary | None:
+        """The result that the view is of."""
+        job = self._heat_job
+        return self.summary if job is None else self._summary_of("heat", self.agenda.result(job))
+
+    @property
+    def _is_acoustic(self) -> bool:
+        return (result := self.result) is not None and not is_thermal(result)
+
+    @property
+    def _heat_job(self) -> Job | None:
+        if self.view not in THERMAL_VIEWS or not self._is_acoustic:
+            return None
+        return self._job("heat", self.settings.heating, heat_source=True)
+
+    @property
+    def check_job(self) -> Job | None:
+        if not self._is_acoustic:
+            return None
+        if self.wanted_accuracy:
+            return self._job("choose", self.wanted_accuracy)
+        return self._job("verify") if self.verifying else None
+
+    @property
+    def errors(self) -> xr.Dataset | None:
+        return None if self.wanted_accuracy else self.agenda.result(self.check_job)
+
+    def take_chosen_numerics(self) -> bool:
+        """Whether the settings have changed: to the q and h that were chosen, or to those that an accuracy led to."""
+        if self.wanted_accuracy and (chosen := self.agenda.result(self.check_job)) is not None:
+            self.settings.turn("q", int(chosen["q"]))
+            self.settings.turn("h", float(chosen["h"]))
+            self.apply_settings()
+            self.wanted_accuracy, self.verifying = None, True
+            return True
+        if self.case and self.case.numerics.accuracy and (summary := self.summary):
+            self.open(summary.case, summary.run)
+            return self.apply_settings()
+        return False
 
     @property
     def point(self) -> tuple[float, ...] | None:
-        """Where the waveform is taken: the picked point, else the case's first probe."""
+        """Where the waveform is taken: the picked point, else the probe that is nearest to the focus."""
         summary, picked = self.summary, self.settings.point
-        if picked is None or summary is None:
-            return picked or next(iter(self.case.record.probes if self.case else ()), None)
-        return summary.mesh.in_plane(*picked)
+        if summary is None:
+            return picked
+        if picked is not None:
+            return summary.mesh.in_plane(*picked)
+        return summary.focal_probe
 
-    @property
-    def pinned_label(self) -> str:
-        assert self._pinned_case is not None
-        medium, numerics = self._pinned_case.medium, self._pinned_case.numerics
-        mesh = f", h = {numerics.h * 1e3:.3g} mm" if numerics.h else ""
-        return f"τ = {pretty(medium.tau, 's')}, k × {medium.k_scale:g}, q = {numerics.degree}{mesh}"
+    def _signal_jobs(self) -> dict[str, Job | None]:
+        """By line: the runs that have to be made for a waveform at `point`."""
+        summary, point, jobs = self.summary, self.point, {}
+        if summary is None or point is None or not self._is_acoustic:
+            return {}
+        for name, each in (("run", summary), ("pinned", self.pinned)):
+            if each is not None and point not in each.case.record.probes:
+                jobs[name] = _variant(each.case, probes=(point,), **_PROBES_ALONE)
+        medium = summary.case.medium
+        for name, differs in (("linear", summary.run["max_ku"].any()), ("westervelt", medium.tau)):
+            if differs and not self.shows_opened:
+                jobs[name] = _variant(summary.case, probes=(point,), **_PROBES_ALONE, **TWINS[name])
+        return jobs
 
-    def _signal_job(self, case: Case | None) -> Job | None:
-        """A run that records only the point. None if `case` has it already, or cannot have it."""
-        point = self.point
-        if case is None or point is None or case.record.probes[:1] == (point,):
-            return None
-        return _variant(case, probes=(point,), snapshots=0)
-
-    def signals(self) -> tuple[dict[str, xr.Dataset], str | None]:
-        """The runs whose first probe is at `point`, by line name, and why the main one is not among them."""
-        found, reason = {}, "click the field to pick a point"
-        for name, case, summary in (("pinned", self._pinned_case, self.pinned), ("run", self.case, self.summary)):
-            if case is None or summary is None or self.point is None:
-                continue
-            job = self._signal_job(case)
-            task = self.agenda.task(job)
-            if (run := summary.run if case.record.probes[:1] == (self.point,) else _result(task)) is not None:
-                found[name] = run
-            reason = (
-                "not available at this point" if job is None or (task and task.error) else "solving for this point…"
-            )
-        return found, None if "run" in found else reason
+    def signals(self) -> tuple[dict[str, tuple[xr.Dataset, int]], str | None]:
+        """Each line's run and probe at `point`, and why the main one is not among them."""
+        jobs, point, found = self._signal_jobs(), self.point, {}
+        for name, each in (("run", self.summary), ("pinned", self.pinned)):
+            if self._is_acoustic and each is not None and point in each.case.record.probes:
+                found[name] = each.run, each.case.record.probes.index(point)
+        found |= {name: (run, 0) for name, job in jobs.items() if (run := self.agenda.result(job)) is not None}
+        if "run" in found or self.summary is None:
+            return found, None
+        if point is None and self._is_acoustic:
+            return found, "click the field to pick a point"
+        failed = jobs.get("run") is None or ((task := self.agenda.task(jobs["run"])) and task.error)
+        return found, "not available here" if failed else "solving for this point…"
 
     def _other_job(self) -> Job | None:
         """The run that a difference view subtracts, with this run's snapshot times."""
         result = self.result
         if result is None or self.case is None or self.view not in ("westervelt", "pinned"):
             return None
-        case, changes = (self.case, {"tau": 0}) if self.view == "westervelt" else (self._pinned_case, {})
-        if case is None:
+        if self.view == "pinned" and self.pinned is None:
             return None
-        record = self.case.record
-        clock = {"times": tuple(result["time"].values)} if self._shows_opened else {"snapshots": record.snapshots}
+        case, changes = (self.pinned.case, {}) if self.view == "pinned" and self.pinned else (self.case, {"tau": 0})
+        clock = (
+            {"times": tuple(result["time"].values)} if self.shows_opened else {"snapshots": self.case.record.snapshots}
+        )
         return _variant(case, t_end=self.case.numerics.end, **clock, **changes)
 
-    def schedule(self, extra: list[Job]) -> None:
-        jobs = [self._main_job]
+    def jobs(self) -> list[Job]:
+        """The most wanted first."""
+        jobs = [None if self.shows_opened else self._job()]
         if self.result is not None:
-            jobs += [self._other_job(), self._signal_job(self.case), self._signal_job(self._pinned_case)]
-        self.agenda.want([job for job in jobs if job is not None] + extra)
+            jobs += [self._heat_job, self._other_job(), *self._signal_jobs().values(), self.check_job]
+        return [job for job in jobs if job is not None]
+
+    def _waiting_for(self, job: Job | None, words: str) -> str:
+        return task.error if (task := self.agenda.task(job)) and task.error else words
 
     def reel(self) -> Reel | str:
         """What to play, or why there is nothing."""
-        summary, task = self.summary, self.main_task
+        task, other = self.main_task, None
         if self.case is None:
             return ""
-        if summary is None:
+        if self.summary is None:
             live = task.live if task else None
             if live is None or self.view != "pressure":
                 return "" if self.error else "Solving…"
             if self._live is None or self._live.frames is not live[1]:
                 self._live = LiveReel(self.case, *live)
             return self._live.catch_up()
-        self._live, other = None, None
-        if self.view in ("westervelt", "pinned"):
-            job = self._other_job()
-            if job is None:
+        self._live = None
+        if (summary := self.viewed) is None:
+            return self._waiting_for(self._heat_job, "Heating…")
+        if self.view in THERMAL_VIEWS and not is_thermal(summary.run):
+            return "Heating needs a tone or a burst."
+        if self.view in ("westervelt", "pinned") and self._is_acoustic:
+            if (job := self._other_job()) is None:
                 return (
-                    "Pin a run first, then change a setting."
-                    if self._pinned_case is None
-                    else "The pinned run does not compare with this one."
+                    "The pinned run does not compare with this one."
+                    if self.pinned
+                    else "Pin a run first, then change a setting."
                 )
-            task = self.agenda.task(job)
-            if (other := _result(task)) is None:
-                return task.error.split(". ")[0] + "." if task and task.error else "Solving the run to compare with…"
-        if self._reel is None or self._reel[0] != (self.view, id(other)):
+            if (other := self.agenda.result(job)) is None:
+                return self._waiting_for(job, "Solving the run to compare with…")
+        key = self.view, summary, id(other)
+        if self._reel is None or self._reel[0] != key:
             try:
-                self._reel = ((self.view, id(other)), finished_reel(self.view, summary, self.case, other))
+                self._reel = key, finished_reel(self.view, summary, other)
             except Unavailable as reason:
-                self._reel = ((self.view, id(other)), str(reason))
+                self._reel = key, str(reason)
         return self._reel[1]
-
-
-def _result(task: Task | None) -> xr.Dataset | None:
-    return None if task is None else task.result

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from jmgtlab.case import derived
-from jmgtlab.case.geometry import BuiltShape
+from jmgtlab.case.geometry import Bowl, BuiltShape, Transducer
 from jmgtlab.case.model import Case
 from jmgtlab.machine import memory_limit
 from jmgtlab.solver import estimate
+from jmgtlab.solver.accuracy.first_guess import roughly_settled
+from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.guards import resolution
 
 MAX_SECONDS = 900
+# The most −k u that a first try allows for, and how far through the run a try gets.
+_FIRST_ALLOWANCE, _WASTED = 0.08, 0.7
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,44 @@ class Outlook:
     warning: str | None
 
 
+def expected_peak(case: Case) -> float:
+    """A focused tone's lossless peak, or 0 if unknown. It ignores τ and k, so colours hold still as they change."""
+    source, shape, medium = case.source, case.geometry, derived.materials(case)[0]
+    if source is None or not source.is_tone or isinstance(source.strength, str) or source.position:
+        return 0.0
+    assert source.frequency is not None
+    wavenumber = 2 * np.pi * source.frequency / medium.c
+    if isinstance(shape, Transducer):
+        width, reach = shape.aperture, shape.radius
+    elif source.focus and source.pitch and isinstance(source.elements, int) and len(source.focus) == 2:
+        width, reach = source.pitch * source.elements, float(np.linalg.norm(source.focus))
+    else:
+        return 0.0
+    if source.power:
+        area = np.pi * width**2 / 4 if shape.revolved or getattr(shape, "dimension", 2) == 3 else width
+        amplitude = np.sqrt(2 * medium.rho * medium.c * source.power / area)
+    else:
+        amplitude = (source.strength or 0.0) / (1 if source.normal_gradient is None else wavenumber)
+    gain = wavenumber * shape.sag if isinstance(shape, Bowl) else width * np.sqrt(wavenumber / (2 * np.pi * reach))
+    # The paper's source launches 1 − cos ωt, which adds an offset.
+    return float(abs(source.amplitude * amplitude) * (max(gain, 2.0) + 0.6 * (source.normal_gradient is not None)))
+
+
+def largest_ku(case: Case) -> float:
+    """|k u| at the focus of the linear beam, before k_scale."""
+    return expected_peak(case) * max(abs(m.k) if isinstance(m.k, float) else 0.0 for m in derived.materials(case))
+
+
+def softening(case: Case) -> float:
+    """−k u at its largest. Steepening raises the crests, to about twice their height once a shock forms."""
+    linear = largest_ku(case) * abs(case.medium.k_scale)
+    return linear * min(1 + 12 * linear, 2.2)
+
+
+def _slowing(allowance: float) -> float:
+    return float(np.sqrt((0.25 / (1 - allowance) - 1 / 12) * 6))
+
+
 def outlook(case: Case) -> Outlook:
     assert isinstance(case.geometry, BuiltShape)
     size, numerics, edge = estimate.size_of(case), case.numerics, estimate.longest_edge(case)
@@ -32,11 +74,17 @@ def outlook(case: Case) -> Outlook:
     phase = resolution.path_phase(frequency, min(speeds), numerics.end, np.ptp(case.geometry.bounds, axis=0))
 
     stated = numerics.stated_steps(edge, max(speeds))
-    stable = numerics.end / estimate.explicit_step(case)
+    finest = min([numerics.h or 1.0, *(part.h or 1.0 for part in derived.finer_parts(case))]) / (numerics.h or 1.0)
+    stable = numerics.end / estimate.explicit_step(case.replace(h=finest * numerics.h) if numerics.h else case)
+    # Sound is faster where k u < 0. A run that outgrows its step starts again, and so wastes part of each earlier try.
+    slowing = [_slowing(level) for level in ALLOWANCES if level >= _FIRST_ALLOWANCE]
+    tries = 1 + sum(softening(case) > level for level in ALLOWANCES[:-1] if level >= _FIRST_ALLOWANCE)
+    stable *= slowing[tries - 1]
     scheme = numerics.scheme if numerics.scheme != "auto" else "newmark" if stated and stated < stable else "explicit"
     accurate = frequency * numerics.end * resolution.steps_per_period_needed(scheme, phase, resolution.AIM_FOR)
     steps = stated or max(accurate, stable * (scheme == "explicit"), 100)
-    seconds = 0.2 + 3e-5 * size.cells + steps * estimate.step_seconds(case, size, scheme)
+    repeated = 1 + _WASTED * sum(slowing[: tries - 1]) / slowing[tries - 1] * (scheme == "explicit" and not stated)
+    seconds = 0.2 + 3e-5 * size.cells + repeated * steps * estimate.step_seconds(case, size, scheme)
 
     points = numerics.degree * min(speeds) / (frequency * edge) if frequency else None
     warning = points and (
@@ -51,8 +99,7 @@ def outlook(case: Case) -> Outlook:
 def refusal(case: Case, workers: int) -> str | None:
     if not isinstance(case.geometry, BuiltShape):
         return "The page does not read mesh files. Solve this case with `jmgtlab run`, and open its result here."
-    if case.numerics.accuracy is not None:
-        return "An accuracy takes several runs. Solve this case with `jmgtlab run`, and open its result here."
+    case = roughly_settled(case)
     cost, allowed = outlook(case), memory_limit() / (workers + 1)
     # The server holds a copy of the snapshots too.
     needed = cost.bytes + 2 * estimate.snapshot_bytes(case, estimate.size_of(case))

@@ -1,38 +1,87 @@
 """The page's starting points, and what it records of a run."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from jmgtlab import cases
 from jmgtlab.app.state.limits import outlook
 from jmgtlab.case import derived
-from jmgtlab.case.geometry import Bowl, BuiltShape, Transducer
+from jmgtlab.case.geometry import BuiltShape, Transducer
 from jmgtlab.case.model import Case
 from jmgtlab.solver import estimate
 
 LABELS = {
-    "quick": "Arc, quick",
-    "resolved": "Arc, resolved",
-    "paper": "Arc, as in the paper",
+    "focus": "A distorted focus",
+    "therapy": "Therapy bowl in liver",
+    "skull": "Through the skull",
+    "array": "Steered array",
+    "quick": "The paper's arc",
+    "resolved": "The paper's arc, resolved",
+    "paper": "The paper's arc and scheme",
     "bowl": "Bowl in water",
     "tissue": "Bowl through fat and liver",
 }
-DEFAULT = "quick"
-
+DEFAULT = "focus"
+# Addresses that name settings but no preset were made when the page opened on this one.
+OF_OLD_ADDRESSES = "quick"
+HEATING_SECONDS = {"therapy": 0.5, "skull": 20.0, "array": 10.0}
 _FRAMES_PER_PERIOD = 6
 _FRAME_BYTES = 8e7
+_AXIAL_PROBES = 41
+
+
+def _bowl(length: float, width: float, aperture: float, radius: float) -> dict[str, Any]:
+    return {"shape": "bowl", "length": length, "width": width, "aperture": aperture, "curvature_radius": radius}
+
+
+_TABLES: dict[str, dict[str, Any]] = {
+    "focus": {
+        "geometry": _bowl(0.028, 0.022, 0.02, 0.02),
+        "medium": {"tissue": "water", "tau": 2e-8},
+        "regions": [{"x": [0.006, 0.01]}, {"x": [0.01, 0.028]}],
+        "source": {"frequency": 1e6, "power": 80, "ramp_cycles": 2},
+        "numerics": {"q": 5, "h": 0.85e-3, "t_end": 26e-6, "grading": 0.2}
+        | {"refine": {"x": [0.012, 0.028], "y": [0, 0.002], "h": 0.45e-3}},
+    },
+    "therapy": {
+        "geometry": _bowl(0.044, 0.036, 0.032, 0.032),
+        "medium": {"tissue": "water"},
+        "regions": [{"x": [0.01, 0.016], "tissue": "fat"}, {"x": [0.016, 0.044], "tissue": "liver"}],
+        "source": {"frequency": 1e6, "power": 60, "ramp_cycles": 2},
+        "numerics": {"q": 5, "h": 0.85e-3, "t_end": 39e-6, "grading": 0.2}
+        | {"refine": {"x": [0.022, 0.044], "y": [0, 0.002], "h": 0.45e-3}},
+    },
+    "skull": {
+        "geometry": _bowl(0.085, 0.068, 0.064, 0.064),
+        "boundaries": {"absorbing": "source"},
+        "medium": {"tissue": "water"},
+        "regions": [{"x": [0.03, 0.0365], "tissue": "cortical_skull"}, {"x": [0.0365, 0.085], "tissue": "brain"}],
+        "source": {"frequency": 5e5, "power": 4, "ramp_cycles": 3},
+        "numerics": {"q": 5, "h": 2e-3, "t_end": 90e-6, "grading": 0.2},
+    },
+    "array": {
+        "geometry": {"shape": "box", "lower": [0, -0.02], "upper": [0.042, 0.02]},
+        "medium": {"tissue": "liver"},
+        "source": {"frequency": 5e5, "power": 2000, "ramp_cycles": 2, "elements": 16, "pitch": 1.5e-3, "kerf": 1e-4}
+        | {"focus": [0.023492316, 0.008550504]},
+        "numerics": {"q": 4, "h": 1.5e-3, "t_end": 44e-6, "grading": 0.2},
+    },
+}
 
 
 @cache
 def preset(name: str) -> Case:
+    if name in _TABLES:
+        return Case(**_TABLES[name])
     if name in ("resolved", "paper"):
         return cases.focused_ultrasound(name)
     if name == "quick":
         return cases.focused_ultrasound(h=1.25e-3)
     near, far = ("fat", "liver") if name == "tissue" else (None, None)
     return Case(
-        geometry={"shape": "bowl", "length": 0.06, "width": 0.044, "aperture": 0.04, "curvature_radius": 0.04},
+        geometry=_bowl(0.06, 0.044, 0.04, 0.04),
         medium={"tissue": "water"},
         regions=[{"x": [0.012, 0.022], "tissue": near}, {"x": [0.022, 0.06], "tissue": far}],
         source={"frequency": 5e5, "pressure": 3e5, "ramp_cycles": 2},
@@ -41,9 +90,19 @@ def preset(name: str) -> Case:
     )
 
 
+def _beam_probes(case: Case, shape: BuiltShape) -> list[tuple[float, ...]]:
+    """Along the beam, so that one lies near the focus wherever that falls."""
+    focus = case.source.focus if case.source else None
+    if shape.dimension == 1 or not (focus or isinstance(shape, Transducer)):
+        return []
+    x = np.linspace(*shape.bounds[:, 0], _AXIAL_PROBES + 2)[1:-1]
+    points = np.outer(x, np.divide(focus, focus[0]) if focus and focus[0] else np.eye(shape.dimension)[0]).round(7)
+    return [tuple(point) for point in points.tolist() if (shape.clip(np.array(point)) == point).all()]
+
+
 def with_recording(case: Case) -> Case:
-    """Enough snapshots for smooth motion, within a memory budget, and the harmonics that the step can tell."""
-    if not isinstance(case.geometry, BuiltShape):
+    """Enough snapshots for smooth motion, within a memory budget, and all else that the views need."""
+    if not isinstance(case.geometry, BuiltShape) or case.numerics.accuracy is not None:
         return case
     frequency, t_end = derived.shared_frequency(case), case.numerics.end
     wanted = round(_FRAMES_PER_PERIOD * frequency * t_end) + 1 if frequency else 101
@@ -51,21 +110,10 @@ def with_recording(case: Case) -> Case:
     harmonics = 0
     if frequency and frequency * t_end >= case.record.harmonic_periods:
         harmonics = int(np.clip((0.9 * outlook(case).steps / (frequency * t_end) - 1.1) // 2, 0, 3))
-    return case.replace(snapshots=int(np.clip(min(wanted, affordable), 11, 401)), harmonics=harmonics, fields="u")
-
-
-def expected_peak(case: Case) -> float:
-    """A focused tone's lossless peak, or 0 if unknown. It ignores τ and k, so colours hold still as they change."""
-    source, shape = case.source, case.geometry
-    if source is None or not source.is_tone or not isinstance(shape, Transducer) or isinstance(source.strength, str):
-        return 0.0
-    assert source.frequency is not None and source.strength is not None
-    wavenumber = 2 * np.pi * source.frequency / derived.materials(case)[0].c
-    amplitude = abs(source.amplitude * source.strength) / (1 if source.normal_gradient is None else wavenumber)
-    gain = (
-        wavenumber * shape.sag
-        if isinstance(shape, Bowl)
-        else shape.aperture * np.sqrt(wavenumber / (2 * np.pi * shape.radius))
+    return case.replace(
+        snapshots=int(np.clip(min(wanted, affordable), 11, 401)),
+        harmonics=harmonics,
+        fields="u",
+        heat_source=bool(frequency and frequency * t_end >= 2),
+        probes=list(dict.fromkeys([*case.record.probes, *_beam_probes(case, case.geometry)])),
     )
-    # The paper's source launches 1 − cos ωt, which adds an offset.
-    return float(amplitude * (max(gain, 2.0) + 0.6 * (source.normal_gradient is not None)))

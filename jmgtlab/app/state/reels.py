@@ -1,34 +1,22 @@
 """What the field view plays: frames on a mesh, with their colours. One reel for each view of a run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from jmgtlab.app.state.presets import expected_peak
-from jmgtlab.app.state.summary import Summary
+from jmgtlab.app.state.figures import shown_in
+from jmgtlab.app.state.limits import expected_peak
+from jmgtlab.app.state.summary import THERMAL_VIEWS, Summary, Unavailable
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.results.stored_mesh import StoredMesh
-from jmgtlab.views.scales import ColourScale, round_up
+from jmgtlab.views.outlines import lesion_outline
+from jmgtlab.views.scales import ColourScale, round_up, scale_of
 
-VIEWS = {
-    "pressure": "Pressure",
-    "u_max": "Peak positive",
-    "u_min": "Peak negative",
-    "harmonic_1": "Fundamental",
-    "harmonic_2": "Second harmonic",
-    "harmonic_3": "Third harmonic",
-    "westervelt": "Difference from Westervelt",
-    "pinned": "Difference from pinned run",
-}
 # A peak this far over the colour bar's end is clipped, not worth a jump of the bar.
-_HEADROOM = 1.25
-
-
-class Unavailable(Exception):
-    """Why a view cannot be shown for this run."""
+_HEADROOM = 1.5
 
 
 @dataclass(eq=False)
@@ -43,6 +31,9 @@ class Reel:
     times: np.ndarray = field(default_factory=lambda: np.empty(0))
     ready: int = 1
     live: bool = False
+    # Said over the picture, and a lesion's outline (segment, end, x-y).
+    note: str = ""
+    outline: np.ndarray = field(default_factory=lambda: np.empty((0, 2, 2)))
 
 
 def _pressure_scale(case: Case, peak: float, signed: bool = True, name: str = "pressure") -> ColourScale:
@@ -75,24 +66,49 @@ class LiveReel:
         return reel
 
 
-def finished_reel(view: str, summary: Summary, case: Case, other: xr.Dataset | None) -> Reel:
+def finished_reel(view: str, summary: Summary, other: xr.Dataset | None) -> Reel:
     """`other` is the run to subtract, with the same snapshot times."""
-    run, mesh = summary.run, summary.mesh
+    reel = _thermal_reel(view, summary) if view in THERMAL_VIEWS else _acoustic_reel(view, summary, other)
+    if doubt := summary.doubt(view):
+        reel.note, reel.scale = doubt, replace(reel.scale, doubtful=True)
+    return reel
+
+
+def _still_reel(view: str, summary: Summary) -> Reel:
+    field = summary.mesh.trimmed(summary.still(view))
+    if field.units.startswith("W/"):
+        if not field.any():
+            raise Unavailable(
+                "This medium has no loss, so nothing heats." if view == "heating" else "The field is zero."
+            )
+        divisor, unit = shown_in(0, field.units)
+        field = field.copy(data=field.values / divisor).assign_attrs(units=unit)
+    values, scale = field.values, replace(scale_of(field), signed=False)
+    if view in ("u_max", "u_min"):
+        peak = float(max(summary.still(each).max() for each in ("u_max", "u_min")))
+        scale = ColourScale(round_up(peak), False, scale.name)
+    return Reel(summary.run, summary.mesh, summary.case, lambda _: values, scale)
+
+
+def _thermal_reel(view: str, summary: Summary) -> Reel:
+    hot, mesh, reel = summary.run, summary.mesh, _still_reel(view, summary)
+    reel.outline = lesion_outline(mesh, mesh.trimmed(hot["cem43"]).values / hot.lesion_dose)
+    reel.note = f"Blue line: the lesion, at {hot.lesion_dose:g} min" if len(reel.outline) else "No lesion"
+    if view == "temperature" and hot.sizes["time"]:
+        reel.frame = lambda index: mesh.trimmed(hot["temperature"].isel(time=index)).values
+        reel.times, reel.ready = hot["time"].values, hot.sizes["time"]
+        reel.scale = replace(reel.scale, name="temperature")
+    return reel
+
+
+def _acoustic_reel(view: str, summary: Summary, other: xr.Dataset | None) -> Reel:
+    if view not in ("pressure", "westervelt", "pinned"):
+        return _still_reel(view, summary)
+    run, mesh, case = summary.run, summary.mesh, summary.case
+    peak = float(max(summary.still(each).max() for each in ("u_max", "u_min")))
 
     def values(name: str, **where: int) -> np.ndarray:
         return mesh.trimmed(run[name].isel(where)).values
-
-    peak = float(max(run["u_max"].max(), -run["u_min"].min()))
-    if view in ("u_max", "u_min"):
-        still, name = (values(view), "peak positive") if view == "u_max" else (-values(view), "peak negative")
-        return Reel(run, mesh, case, lambda _: still, _pressure_scale(case, peak, False, f"{name} pressure"))
-    if view.startswith("harmonic"):
-        number = int(view[-1])
-        if run.sizes.get("harmonic", 0) < number:
-            raise Unavailable("This run lacks that harmonic, which needs one frequency and enough steps per period.")
-        still = values("harmonics", harmonic=number - 1)
-        scale = ColourScale(round_up(still.max()), False, f"harmonic {number} amplitude")
-        return Reel(run, mesh, case, lambda _: still, scale)
 
     times = run["time"].values
     if not len(times):
@@ -105,6 +121,10 @@ def finished_reel(view: str, summary: Summary, case: Case, other: xr.Dataset | N
         return values("u", time=index) - theirs(index)
 
     largest = max(np.abs(difference(index)).max() for index in range(len(times) - 1, -1, -max(1, len(times) // 23)))
+    if largest <= 1e-10 * peak:
+        raise Unavailable(
+            "The two runs are the same. Raise τ." if view == "westervelt" else "The two runs are the same."
+        )
     name = "u − Westervelt" if view == "westervelt" else "u − pinned"
     return Reel(run, mesh, case, difference, ColourScale(round_up(largest), True, name), times, len(times))
 
@@ -114,6 +134,8 @@ def _on_mesh(ours: StoredMesh, other: xr.Dataset) -> Callable[[int], np.ndarray]
     if (ours.dimension, ours.axisymmetric) != (theirs.dimension, theirs.axisymmetric):
         raise Unavailable("The pinned run has another kind of geometry. Pin a run of this kind.")
     if np.array_equal(ours.nodes, theirs.nodes):
-        return lambda index: other["u"].values[index]
+        return lambda index: other["u"].values[index][theirs.cells]
     matrix, inside = theirs.sampler(ours.nodes.reshape(-1, ours.dimension))
-    return lambda index: (inside * (matrix @ other["u"].values[index].ravel())).reshape(ours.nodes.shape[:2])
+    return lambda index: (inside * (matrix @ other["u"].values[index][theirs.cells].ravel())).reshape(
+        ours.nodes.shape[:2]
+    )

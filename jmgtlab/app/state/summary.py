@@ -1,40 +1,131 @@
-"""A finished run, with what the page needs of it worked out once."""
+"""A finished run, with what each view needs of it worked out once."""
 
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from jmgtlab.results import beam
-from jmgtlab.results.layout import AXES
+from jmgtlab.errors import ResultError
+from jmgtlab.results import beam, measures, thermal_measures
+from jmgtlab.results.layout import AXES, is_thermal
 from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.views.scales import as_drawn
 
 type Line = tuple[np.ndarray, np.ndarray]
-
 NO_LINE: Line = (np.empty(0), np.empty(0))
+VIEWS = {
+    "pressure": "Pressure",
+    "u_max": "Peak positive",
+    "u_min": "Peak negative",
+    "harmonic_1": "Fundamental",
+    "harmonic_2": "Second harmonic",
+    "harmonic_3": "Third harmonic",
+    "intensity": "Intensity",
+    "heating": "Heating",
+    "temperature": "Temperature",
+    "lesion": "Dose and lesion",
+    "westervelt": "Difference from Westervelt",
+    "pinned": "Difference from pinned run",
+}
+THERMAL_VIEWS = ("temperature", "lesion")
+# These have the beam's own readouts and profiles.
+PRESSURE_VIEWS = ("pressure", "u_max", "u_min", "westervelt", "pinned")
+
+
+class Unavailable(Exception):
+    """Why a view cannot be shown for this run."""
 
 
 class Summary:
-    """It avoids `run.jmgt`: an accessor and its dataset refer to each other, so old runs would linger in memory."""
+    """Of a result of `solve` or of `heat`.
+
+    It avoids `run.jmgt`: an accessor and its dataset refer to each other, so old runs would linger in memory.
+    """
 
     def __init__(self, run: xr.Dataset) -> None:
         self.run = run
         self.mesh = StoredMesh(run)
+        if self.mesh.case is None:
+            raise ResultError("This file has lost its case.")
+        self.case = self.mesh.case
+        self._foci: dict[str, xr.Dataset] = {}
+
+    def fact(self, name: str) -> object:
+        """A run from a sweep has its attributes as variables."""
+        return self.run[name].item() if name in self.run.variables else self.run.attrs.get(name, "")
 
     @cached_property
-    def focus(self) -> xr.Dataset:
-        return beam.find_focus(self.mesh, self.run["u_max"])
+    def measures(self) -> xr.Dataset:
+        if is_thermal(self.run):
+            return thermal_measures.summary(self.run, self.mesh)
+        return measures.summary(self.run, self.mesh, self.case, None, None)
 
-    def profile(self, values: xr.DataArray, axis: int) -> Line:
-        through = np.array([float(self.focus[name]) for name in AXES[: self.mesh.dimension]])
-        return beam.profile(self.mesh, values, through, axis) if axis < self.mesh.dimension else NO_LINE
+    def still(self, view: str) -> xr.DataArray:
+        """The one field that stands for a view."""
+        run = self.run
+        if is_thermal(run) != (view in THERMAL_VIEWS):
+            raise Unavailable("This file holds temperatures alone. Choose Temperature, or Dose and lesion.")
+        if view in THERMAL_VIEWS:
+            return run["temperature_max"] if view == "temperature" else as_drawn(run["cem43"])
+        if view == "intensity":
+            return measures.intensity(run, self.case)
+        if view == "heating":
+            if "heat_source" not in run:
+                raise Unavailable("This run has no heat source, which needs a tone or a burst, and heat_source = true.")
+            return run["heat_source"].assign_attrs(long_name="heat source")
+        if view.startswith("harmonic"):
+            return self._harmonic(int(view[-1]))
+        high, low = measures.peak_fields(run)
+        if view == "u_min":
+            return (-run[low]).assign_attrs(units="Pa", long_name="peak negative pressure")
+        return run[high].assign_attrs(long_name="peak positive pressure")
+
+    def _is_marked(self, mark: str, number: int) -> bool:
+        return mark in self.run and bool(self.run[mark].sel(harmonic=number))
+
+    def _harmonic(self, number: int) -> xr.DataArray:
+        if self.run.sizes.get("harmonic", 0) < number:
+            raise Unavailable("This run lacks that harmonic, which needs one frequency and enough steps per period.")
+        if self._is_marked("harmonic_is_noise", number):
+            cause = "the medium is linear" if not self.run["max_ku"].any() else "it is too weak for this run to tell"
+            raise Unavailable(f"There is no harmonic {number} to show: {cause}. The run holds only numerical noise.")
+        return (
+            self.run["harmonics"].sel(harmonic=number, drop=True).assign_attrs(long_name=f"harmonic {number} amplitude")
+        )
+
+    def doubt(self, view: str) -> str:
+        """Why a view's field should not be believed, if so."""
+        if view.startswith("harmonic") and self._is_marked("harmonic_is_unresolved", int(view[-1])):
+            return "Unresolved: the mesh cannot carry this harmonic. Raise q, or lower h."
+        if "field is under-resolved" in str(self.fact("warnings")):
+            return "Unresolved: the mesh is too coarse for this wave. Raise q, or lower h."
+        return ""
+
+    def focus(self, view: str) -> xr.Dataset:
+        if view in PRESSURE_VIEWS or view in THERMAL_VIEWS:
+            return self.measures
+        if view not in self._foci:
+            self._foci[view] = beam.find_focus(self.mesh, self.still(view), search=view != "heating")
+        return self._foci[view]
+
+    def place(self, view: str) -> np.ndarray:
+        return np.array([float(self.focus(view)[axis]) for axis in AXES[: self.mesh.dimension]])
 
     @cached_property
-    def envelopes(self) -> list[Line]:
-        """Along x and along y: the highest pressure, a gap, then the lowest."""
-        both = xr.concat([self.run["u_max"], self.run["u_min"]], "side")
+    def focal_probe(self) -> tuple[float, ...] | None:
+        """On a line, which has no focus, the last."""
+        if not (probes := self.case.record.probes) or self.mesh.dimension == 1:
+            return probes[-1] if probes else None
+        return probes[int(np.linalg.norm(probes - self.place("pressure"), axis=1).argmin())]
+
+    def profile(self, values: xr.DataArray, view: str, axis: int) -> Line:
+        return beam.profile(self.mesh, values, self.place(view), axis) if axis < self.mesh.dimension else NO_LINE
+
+    def profiles(self, view: str) -> list[Line]:
+        """Along x and along y. For a pressure: the highest, a gap, then the lowest."""
+        fields = [self.still("u_max"), -self.still("u_min")] if view in PRESSURE_VIEWS else [self.still(view)]
         lines = []
-        for positions, values in (self.profile(both, axis) for axis in range(2)):
-            gapped = np.pad(np.reshape(values, (2, -1)), ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-            lines.append((np.tile(np.append(positions, np.nan), 2), gapped) if len(positions) else NO_LINE)
+        for positions, values in (self.profile(xr.concat(fields, "side"), view, axis) for axis in range(2)):
+            gapped = np.pad(np.reshape(values, (len(fields), -1)), ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+            lines.append((np.tile(np.append(positions, np.nan), len(fields)), gapped) if len(positions) else NO_LINE)
         return lines

@@ -9,9 +9,23 @@ import xarray as xr
 
 from jmgtlab.case.model import Case, parse_case
 from jmgtlab.case.text import decode
+from jmgtlab.case.units import pretty
 from jmgtlab.errors import ResultError
 from jmgtlab.results import storage
+from jmgtlab.results.layout import is_thermal
 
+_TABULATED = (
+    "h_max",
+    "difference",
+    "rate",
+    "error_u",
+    "rate_u",
+    "error_z",
+    "rate_z",
+    "value",
+    "standard_error",
+    "status",
+)
 _NETCDF_MARKS = (b"\x89HDF", b"CDF")
 
 
@@ -33,7 +47,9 @@ def read_upload(content: bytes | str) -> Opened:
         path.write_bytes(content)
         with storage.open(path) as lazy:
             dataset = lazy.load()
-    if "case_text" in dataset and "cell" not in dataset.dims:
+    if is_thermal(dataset):
+        return Opened(runs={"": dataset})
+    if ("case_text" in dataset or "standard_error" in dataset) and "cell" not in dataset.dims:
         return Opened(study=dataset)
     if not {"u", "u_max", "u_min", "region", "max_ku"} <= set(dataset.data_vars):
         raise ResultError("This file lacks some of a run's variables. Open a result as solve or sweep returned it.")
@@ -43,19 +59,23 @@ def read_upload(content: bytes | str) -> Opened:
         run = dataset.isel(dict(zip(swept, place, strict=True)))
         if run["u_max"].notnull().any():
             run = run if "time" in run.dims else run.assign(u=run["u"].expand_dims("time"))
-            label = ", ".join(f"{dim} = {run[dim].item()}" for dim in swept)
+            label = ", ".join(f"{dim} = {_with_unit(run[dim])}" for dim in swept)
             runs[label] = run.dropna("time", how="all", subset=["u"]) if swept else run
     return Opened(runs=runs)
 
 
-def study_table(study: xr.Dataset) -> str:
-    """HTML, escaped by pandas."""
-    names = [
-        name
-        for name in study.data_vars
-        if name in ("h_max", "difference", "rate", "error_u", "rate_u", "error_z", "rate_z")
-    ]
-    table = study[names].expand_dims("run") if not study[names].dims else study[names]
-    return table.to_dataframe()[names].to_html(
-        float_format="{:.4g}".format, na_rep="", border=0, col_space=80, max_rows=200
+def _with_unit(value: xr.DataArray) -> str:
+    unit = value.attrs.get("units")
+    return (
+        pretty(value.item(), unit, 12)
+        if unit in ("s", "m", "Hz", "Pa", "W") and value.dtype.kind == "f"
+        else str(value.item())
     )
+
+
+def study_table(study: xr.Dataset) -> str:
+    """Of a study or a fit, as HTML that pandas has escaped."""
+    names = [name for name in study.data_vars if name in _TABULATED]
+    table = study[names].expand_dims("run") if not study[names].dims else study[names]
+    rows = table.to_dataframe()[names + ["unit"] * ("unit" in table.coords)].reset_index()
+    return rows.to_html(float_format="{:.4g}".format, na_rep="", border=0, index=False, max_rows=200)

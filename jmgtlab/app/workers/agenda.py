@@ -1,5 +1,7 @@
 """The jobs that one page wants, run one at a time in order of importance."""
 
+import xarray as xr
+
 from jmgtlab.app.state.limits import refusal
 from jmgtlab.app.workers.pool import Pool, Task
 from jmgtlab.studies.jobs import Job
@@ -22,6 +24,9 @@ class Agenda:
         if urgent is not None and urgent not in tasks:
             reason = refusal(urgent.case, self._pool.size)
             tasks[urgent] = Task(urgent, error=reason) if reason else self._pool.submit(urgent)
+
+    def result(self, job: Job | None) -> xr.Dataset | None:
+        return task.result if (task := self.task(job)) else None
 
     def retry(self) -> None:
         self._tasks = {job: task for job, task in self._tasks.items() if task.error is None}

@@ -21,6 +21,8 @@ from jmgtlab.studies.jobs import Job
 
 # Meshing and factoring cannot be cancelled, so after this long the process is replaced.
 _CANCEL_GRACE_SECONDS = 4.0
+# How long a job waits for the process that has its mesh.
+_HANDOVER_SECONDS = 0.15
 _DIED = "The solver process ended unexpectedly, perhaps for lack of memory. A new one has been started."
 
 
@@ -35,6 +37,12 @@ class Task:
     live: tuple[xr.Dataset, list[np.ndarray]] | None = field(default=None, repr=False)
     result: xr.Dataset | None = field(default=None, repr=False)
     error: str | None = None
+    submitted: float = field(default_factory=time.monotonic)
+
+    @property
+    def mesh(self) -> tuple:
+        case = self.job.case
+        return case.geometry, case.numerics.q, case.numerics.h, case.numerics.n
 
     @property
     def settled(self) -> bool:
@@ -53,9 +61,12 @@ class _Worker:
                 start_new_session=True,
             )
         self.connection = Connection(ours.detach())
+        # Of its last job: it keeps that mesh and its operators.
+        self.mesh: tuple | None = None
 
     def run(self, task: Task) -> None:
         """Raises EOFError or OSError if the process is lost, and TimeoutError if it ignores a cancel."""
+        self.mesh = task.mesh
         self.connection.send(task.job)
         deadline = None
         while True:
@@ -64,7 +75,7 @@ class _Worker:
                 deadline = time.monotonic() + _CANCEL_GRACE_SECONDS
             if deadline is not None and time.monotonic() > deadline:
                 raise TimeoutError
-            if self.connection.poll(0.02) and _apply(task, *self.connection.recv()):
+            if self.connection.poll(0.005) and _apply(task, *self.connection.recv()):
                 return
 
     def stop(self) -> None:
@@ -140,6 +151,13 @@ class Pool:
             try:
                 task = self._tasks.get(timeout=0.5)
             except queue.Empty:
+                continue
+            kept_elsewhere = worker.mesh != task.mesh and any(
+                task.mesh == each.mesh for each in list(self._workers.values())
+            )
+            if kept_elsewhere and not task.cancelled and time.monotonic() < task.submitted + _HANDOVER_SECONDS:
+                self._tasks.put(task)
+                time.sleep(0.005)
                 continue
             try:
                 if not task.cancelled:

@@ -13,12 +13,13 @@ from multiprocessing.connection import Connection
 import numpy as np
 import xarray as xr
 
-from jmgtlab import cases
+from jmgtlab.app.state import presets
+from jmgtlab.case import derived
 from jmgtlab.errors import BlowUpError, JmgtlabError
 from jmgtlab.studies.jobs import Job
 from jmgtlab.studies.run_cache import RunCache
 
-_REPORT_SECONDS = 0.1
+_POLL_SECONDS, _REPORT_SECONDS = 0.003, 0.1
 
 
 class _Cancelled(Exception):
@@ -26,14 +27,16 @@ class _Cancelled(Exception):
 
 
 def _work(job: Job, server: Connection) -> None:
-    cache, reported, last_time = RunCache(True), 0.0, np.inf
+    cache, polled, reported, last_time = RunCache(True), 0.0, 0.0, np.inf
 
     def on_step(step: int, steps: int) -> None:
-        nonlocal reported
-        if server.poll():
-            raise _Cancelled
-        if time.monotonic() > reported + _REPORT_SECONDS:
-            reported = time.monotonic()
+        nonlocal polled, reported
+        if (now := time.monotonic()) > polled + _POLL_SECONDS:
+            polled = now
+            if server.poll():
+                raise _Cancelled
+        if now > reported + _REPORT_SECONDS:
+            reported = now
             server.send(("progress", step / steps))
 
     def on_snapshot(snapshot: xr.Dataset) -> None:
@@ -47,7 +50,9 @@ def _work(job: Job, server: Connection) -> None:
         server.send(("result", cached.load()))
         return
     try:
-        result = job.run(on_step, on_snapshot).load()
+        # The page plays only a run whose snapshots it knows beforehand.
+        plays = job.case.numerics.accuracy is None and job.case.record.snapshot_count > 1
+        result = job.run(on_step, on_snapshot if plays else None).load()
     except _Cancelled:
         server.send(("cancelled", None))
     except BlowUpError as error:
@@ -64,7 +69,9 @@ def main() -> None:
     server = Connection(int(sys.argv[1]))
     with suppress(EOFError, ConnectionError):
         try:
-            Job("solve", cases.focused_ultrasound(h=0.01, q=2, t_end=2e-6, harmonics=1, snapshots=2)).run()
+            # The opening case's mesh and kernels, for a few steps.
+            opening = presets.with_recording(presets.preset(presets.DEFAULT))
+            Job("solve", opening.replace(t_end=2.1 / max(derived.frequencies(opening)), snapshots=2)).run()
         except JmgtlabError as error:
             server.send(("unusable", str(error)))
             return

@@ -13,6 +13,7 @@ from jmgtlab.results import measures
 from jmgtlab.results.stored_mesh import StoredMesh
 
 _MOST_POINTS = 5000
+_OF_THE_BEAM = {"focus": "x", "-6 dB length": "length", "-6 dB width": "width", "I_SPPA": "I_SPPA", "power": "power"}
 
 
 class Difference(NamedTuple):
@@ -22,6 +23,7 @@ class Difference(NamedTuple):
     relative: float
     # Whether `estimated_error` covers it.
     counts: bool = True
+    unit: str = "Pa"
 
 
 def _of_values(quantity: str, value: float, other: float, scale: float) -> Difference:
@@ -50,7 +52,7 @@ def differences(run: xr.Dataset, other: xr.Dataset, case: Case) -> list[Differen
         peaks = (
             float(np.nanmax(m.at_nodes(each["heat_source"]))) for each, m in zip((run, other), meshes, strict=True)
         )
-        found.append(_of_values("heat source", next(peaks), next(peaks), 0.0)._replace(counts=False))
+        found.append(_of_values("heat source", next(peaks), next(peaks), 0.0)._replace(counts=False, unit="W/m^3"))
     if run.sizes.get("time") and np.array_equal(run["time"], other["time"]):
         # A pulse's peak may be its initial value, which says nothing of how it travels.
         alone = not (case.record.probes or case.record.harmonics or derived.tone_frequency(case))
@@ -75,6 +77,9 @@ def _peaks(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...], c
         ours, theirs = (measures.summary(each, mesh, case, None, None) for each, mesh in pairs)
         for quantity, name in (("p+ at the focus", "peak_positive"), ("p- at the focus", "peak_negative")):
             yield _of_values(quantity, float(ours[name]), float(theirs[name]), scale)
+        for quantity, name in _OF_THE_BEAM.items():
+            if np.isfinite(values := [float(ours[name]), float(theirs[name])]).all():
+                yield _of_values(quantity, values[0], values[1], 0.0)._replace(counts=False, unit=ours[name].units)
 
 
 def _harmonics(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...]) -> Iterator[Difference]:

@@ -92,7 +92,7 @@ def estimated_errors(run: xr.Dataset, other: xr.Dataset, case: Case, ratio: floa
     # A front that only the coarser run has to capture is no shock.
     found, shocked = differences(run, other, case), "shocks" in (other if ratio > 1 else run).attrs
     factor = 1 / abs(1 - ratio ** -_order(run, case, shocked))
-    quantity, value, theirs, relative, counts = map(np.array, zip(*found, strict=True))
+    quantity, value, theirs, relative, counts, units = map(np.array, zip(*found, strict=True))
     if shocked:
         factor = np.where(np.char.startswith(quantity, "harmonic"), factor, _SHOCKED_PEAK_FACTOR - (ratio < 1))
     lasting = overshoot(other if ratio > 1 else run) * np.char.startswith(quantity, "p+")
@@ -100,13 +100,13 @@ def estimated_errors(run: xr.Dataset, other: xr.Dataset, case: Case, ratio: floa
         np.hypot(factor * relative, lasting),
         {
             "quantity": quantity,
-            "value": ("quantity", value, {"units": "Pa"}),
-            "check": ("quantity", theirs, {"units": "Pa"}),
+            "value": ("quantity", value, {"units": "Pa, unless `unit` says otherwise"}),
+            "check": ("quantity", theirs, {"units": "Pa, unless `unit` says otherwise"}),
         },
         "quantity",
         "estimated_error",
         {"units": "1", "long_name": "estimated relative error"},
-    ).assign_coords(counted=("quantity", counts))
+    ).assign_coords(counted=("quantity", counts), unit=("quantity", units))
     return errors.assign_attrs(
         estimated_error=float(errors.values[counts].max()), reducible=float((factor * relative)[counts].max())
     )

@@ -26,7 +26,7 @@ from jmgtlab.solver.checkpoint import claimed, folder_of
 from jmgtlab.solver.expected_wave import expected_wave
 from jmgtlab.solver.output import write_result
 from jmgtlab.solver.plan import make_plan, size_of
-from jmgtlab.solver.process_state import warn_of_resolution, warnings_kept_quiet
+from jmgtlab.solver.process_state import warn, warnings_kept_quiet
 from jmgtlab.solver.progress import Progress, announce
 from jmgtlab.solver.run_to_end import prepared, run_to_end
 
@@ -102,7 +102,7 @@ def solve_to_accuracy(
             result = storage.open(WORLD.agreed(lambda: write_result(result, target)))
             WORLD.on_root(lambda: shutil.rmtree(folder, ignore_errors=True))
     for message in result.attrs["warnings"].splitlines() if WORLD.is_root else ():
-        warn_of_resolution(message)
+        warn(message)
     return result
 
 

@@ -51,7 +51,8 @@ def noise_marks(run: xr.Dataset, case: Case, is_linear: bool) -> xr.Variable:
     return variable("harmonic_is_noise", ("harmonic",), noise.astype(np.int8))
 
 
-def harmonic_warnings(run: xr.Dataset, case: Case, path_phase: float) -> dict[str, str]:
+def harmonic_warnings(run: xr.Dataset, case: Case, path_phase: float) -> tuple[dict[str, str], xr.Variable]:
+    """With a mark for each harmonic that the mesh cannot carry."""
     mesh, q, frequency = StoredMesh(run), case.numerics.degree, derived.shared_frequency(case)
     assert frequency is not None
     crossing = diameters(mesh.vertices) / mesh.by_cell(run["sound_speed"])
@@ -84,7 +85,8 @@ def harmonic_warnings(run: xr.Dataset, case: Case, path_phase: float) -> dict[st
             f"{_named(unresolved)} under-resolved, with {max(unresolved.values()):.1f} points per wavelength or fewer "
             "where the amplitude is largest. Use a finer mesh there, raise q, or record fewer harmonics."
         )
-    return found
+    marks = np.isin(run["harmonic"].values, list(unresolved)).astype(np.int8)
+    return found, variable("harmonic_is_unresolved", ("harmonic",), marks)
 
 
 def drifts(run: xr.Dataset) -> dict[str, xr.Variable]:

@@ -1,0 +1,124 @@
+"""A plane wave that steepens, and the medium's dispersion, over their closed forms."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.charts import Chart
+from jmgtlab.app.panels.sidebar import equation_of
+from jmgtlab.app.panels.tab import Tab
+from jmgtlab.app.state.lab import Lab
+from jmgtlab.app.state.notices import Notice
+from jmgtlab.app.state.plane_wave import WAVELENGTHS, PlaneWave
+from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
+from jmgtlab.results.prefixes import prefixed
+from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.results.subdivision import Subdivision
+from jmgtlab.studies import closed_forms
+from jmgtlab.studies.jobs import Job
+
+_SOLVED = {"color": markup.ACCENT, "line_width": 1.6}
+_EXACT = {"color": "#b9c2cd", "line_width": 4}
+_HARMONICS = ("#1f5fa8", "#d9730d", "#1b9e77")
+_EXPLANATION = (
+    "k makes crests run faster than troughs, until the wave is a sawtooth at σ = 1 and beyond. b rounds its fronts. "
+    "τ filters the source and the harmonics, and makes b's loss level off above ωτ = 1. Grey lines are closed forms."
+)
+
+
+class PlaneWaveTab(Tab):
+    def __init__(self, lab: Lab, wave: PlaneWave) -> None:
+        self._wave = wave
+        self._along = Chart("wave-along", {"here": {"color": markup.PINNED, "line_width": 2}, "solved": _SOLVED})
+        self._waveform = Chart(
+            "wave-form", {"exact": _EXACT | {"label": "closed form"}, "solved": _SOLVED | {"label": "solved"}}
+        )
+        styles: dict[str, dict[str, Any]] = {f"exact {n}": _EXACT for n in (1, 2, 3)}
+        styles |= {f"solved {n}": {"color": _HARMONICS[n - 1], "line_width": 1.6, "label": str(n)} for n in (3, 2, 1)}
+        self._harmonics = Chart("wave-harmonics", styles)
+        styles = {"exact": _EXACT, "solved": {"color": markup.ACCENT, "marker": "circle", "size": 6}}
+        self._loss = Chart("wave-loss", styles, x_axis_type="log", y_axis_type="log")
+        self._speed = Chart("wave-speed", styles, x_axis_type="log")
+        self._equation = markup.text_pane("wave-equation", margin=(4, 10), height=48)
+        rows = [[self._along], [self._waveform, self._harmonics], [self._loss, self._speed]]
+        super().__init__("wave", lab, wave, _EXPLANATION, rows)
+        self.sidebar.insert(1, self._equation)
+
+    def jobs(self) -> list[Job]:
+        return list(self._wave.jobs())
+
+    def own_run(self) -> tuple[Case, xr.Dataset | None]:
+        return self.jobs()[0].case, self._lab.agenda.result(self.jobs()[0])
+
+    def _draw(self, results: dict[Job, xr.Dataset]) -> list[Notice]:
+        tone, pulse = map(results.get, self.jobs())
+        self._equation.object = equation_of(self.jobs()[0].case)
+        if tone is None:
+            # The old curves stay for the moment that the new ones take, and are dimmed as stale.
+            self.layout.styles = {"opacity": "0.55"}
+            return []
+        self.layout.styles = {}
+        self._draw_tone(tone)
+        self._draw_dispersion(pulse)
+        told = [(text, "warning") for text in tone.warnings.splitlines()]
+        shock = " A shock is captured over a few cells, and the small ripples behind it are numerical."
+        return [
+            *told,
+            (
+                f"Solved in {tone.setup_seconds + tone.stepping_seconds:.2f} s.{shock * ('shocks' in tone.attrs)}",
+                "info",
+            ),
+        ]
+
+    def _draw_tone(self, run: xr.Dataset) -> None:
+        wave, mesh = self._wave, StoredMesh(run)
+        _, frequency, wavelength, pressure = wave.medium
+        (pascals, unit), (metres, length) = prefixed(pressure, "Pa"), prefixed(WAVELENGTHS * wavelength, "m")
+        limits, listener = (-1.2 * pressure / pascals, 1.2 * pressure / pascals), wave.values["distance"] * wavelength
+        pieces = Subdivision(mesh.element, mesh.vertices, 4)
+        order = np.argsort(pieces.points[:, 0], kind="stable")
+        lines: dict[str, Any] = {
+            "solved": (pieces.points[order, 0] / metres, pieces.values(run["u"].values[-1])[order] / pascals)
+        }
+        lines["here"] = [listener / metres] * 2, limits
+        self._along.show(
+            "The wave on its way; orange: where you listen", f"x ({length})", f"u ({unit})", lines, y=limits
+        )
+
+        signal = run["probe_u"].isel(probe=wave.values["distance"] // 2 - 1)
+        signal = signal.sel(step_time=slice(float(run["step_time"][-1]) - 2 / frequency, None))
+        times, (seconds, clock) = signal["step_time"].values, prefixed(1 / frequency, "s")
+        since = (times - times[0]) / seconds
+        exact = wave.closed_form(2 * np.pi * frequency * times, listener)
+        lines = {"solved": (since, signal.values / pascals), "exact": (since, exact / pascals)}
+        self._waveform.relabel("exact", wave.closed_form_name)
+        self._waveform.show(f"Two cycles at {pretty(listener, 'm')}", f"t ({clock})", f"u ({unit})", lines, y=limits)
+
+        x = np.linspace(0.01, WAVELENGTHS, 100) * wavelength
+        solved = mesh.sample(run["harmonics"], mesh.sampler(x[:, None])).values / pressure
+        exact = wave.closed_harmonics(few := np.append(x[:-1:7], x[-1])) / pressure
+        lines = {f"solved {n}": (x / metres, solved[n - 1]) for n in (1, 2, 3)}
+        lines |= {f"exact {n}": (few / metres, exact[n - 1]) for n in (1, 2, 3)}
+        self._harmonics.show("Harmonics", f"x ({length})", "over the source", lines, y=(-0.03, 1.05))
+
+    def _draw_dispersion(self, pulse: xr.Dataset | None) -> None:
+        frequency = self._wave.medium.frequency
+        hertz, unit = prefixed(frequency, "Hz")
+        exact = closed_forms.dispersion(self.jobs()[1].case, frequency * np.geomspace(0.2, 10, 60))
+        loss, speed = (
+            {"exact": (exact["frequency"].values / hertz, exact[name].values)}
+            for name in ("attenuation", "phase_speed")
+        )
+        if pulse is not None:
+            frequencies, K = self._wave.measured_dispersion(pulse)
+            speed["solved"] = frequencies / hertz, 2 * np.pi * frequencies / K.real
+            loss["solved"] = frequencies / hertz, K.imag
+        is_lossless = not exact["attenuation"].any()
+        title = "No loss" if is_lossless else "Attenuation; dots: from a solved pulse"
+        self._loss.show(title, f"frequency ({unit})", "Np/m", {} if is_lossless else loss)
+        low, high = float(exact["phase_speed"].min()), float(exact["phase_speed"].max())
+        margin = max(0.1 * (high - low), 2e-4 * low)
+        self._speed.show("Phase speed", f"frequency ({unit})", "m/s", speed, y=(low - margin, high + margin))

@@ -1,0 +1,65 @@
+"""A tab that has controls and runs of its own."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import panel as pn
+import xarray as xr
+
+from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.board import Board
+from jmgtlab.app.panels.charts import Chart
+from jmgtlab.app.state.controls import Choices
+from jmgtlab.app.state.lab import Lab
+from jmgtlab.app.state.notices import Notice, waiting
+from jmgtlab.case.model import Case
+from jmgtlab.studies.jobs import Job
+
+
+class Tab(ABC):
+    """`sidebar` takes the place of the field's controls, unless the tab `follows_the_field`."""
+
+    follows_the_field = False
+
+    def __init__(self, name: str, lab: Lab, choices: Choices, explanation: str, rows: list[list[Chart]]) -> None:
+        self._lab, self._choices, self._board = lab, choices, Board(self._turn, choices.prefix)
+        self._status = markup.text_pane(f"{name}-status", height=48, margin=(2, 10), styles={"overflow-y": "auto"})
+        self._drawn: Any = None
+        self.panes = [chart.plot_pane for row in rows for chart in row]
+        self.sidebar = pn.Column(*self._board.all_of(choices.controls()), sizing_mode="stretch_width")
+        shrinks = {"min-height": "0", "flex": "1 1 0"}
+        self.layout = pn.Column(
+            pn.pane.HTML(explanation, sizing_mode="stretch_width", margin=(6, 10)),
+            *(pn.Row(*(chart.pane for chart in row), sizing_mode="stretch_both", styles=shrinks) for row in rows),
+            self._status,
+            sizing_mode="stretch_both",
+        )
+        self._board.show(choices.controls())
+
+    def _turn(self, name: str, value: Any) -> None:
+        self._choices.turn(name, value)
+        self._lab.agenda.retry()
+        self._board.show(self._choices.controls())
+
+    @abstractmethod
+    def jobs(self) -> list[Job]: ...
+
+    @abstractmethod
+    def _draw(self, results: dict[Job, xr.Dataset]) -> list[Notice]:
+        """Returns what there is to say of them."""
+
+    def own_run(self) -> tuple[Case, xr.Dataset | None] | None:
+        """What the downloads hand out in place of the field's run."""
+        return None
+
+    def refresh(self) -> None:
+        jobs, agenda = self.jobs(), self._lab.agenda
+        results = {job: result for job in jobs if (result := agenda.result(job)) is not None}
+        state = dict(self._choices.values), jobs, len(results)
+        if self._drawn is None or self._drawn[0] != state:
+            self._drawn = state, self._draw(results)
+        pending = [job for job in jobs if job not in results]
+        doing = (
+            [waiting(self._lab, agenda.task(pending[0]), f"Run {len(results) + 1} of {len(jobs)}")] if pending else []
+        )
+        self._status.object = "".join(markup.notice(*notice) for notice in doing + self._drawn[1])

@@ -1,0 +1,93 @@
+"""What the page says under the field: (text, tone), the most pressing first."""
+
+from jmgtlab.app.state.lab import Lab
+from jmgtlab.app.state.limits import outlook
+from jmgtlab.app.state.summary import THERMAL_VIEWS, Summary
+from jmgtlab.app.workers.pool import Task
+from jmgtlab.case import derived
+from jmgtlab.case.geometry import BuiltShape
+from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
+from jmgtlab.results.layout import is_thermal
+
+type Notice = tuple[str, str]
+# A harmonic under this share of the fundamental cannot spoil the peaks.
+_WEAK = 0.03
+_MIXED_SIGNS = (
+    "The layers' k have opposite signs: the paper takes k > 0, and real tissue has k < 0, so one layer undoes the "
+    "other's distortion. Choose a tissue for both, or set the other's k below 0."
+)
+
+
+def of_the_case(case: Case) -> list[Notice]:
+    """What is known before solving."""
+    signs = {material.k > 0 for material in derived.materials(case) if isinstance(material.k, float) and material.k}
+    notices = [(_MIXED_SIGNS, "warning")] * (len(signs) > 1 and case.medium.k_scale != 0)
+    if isinstance(case.geometry, BuiltShape) and case.numerics.accuracy is None and (text := outlook(case).warning):
+        notices.append((text, "forecast"))
+    return notices
+
+
+def _bears_on(warning: str, view: str, summary: Summary) -> bool:
+    """The page records more than each view shows, and a warning on the rest would be a false alarm."""
+    if "heat source" in warning:
+        return view in ("heating", *THERMAL_VIEWS)
+    if warning.startswith("Nothing arrives at probe"):
+        return False
+    if not warning.startswith("Harmonic") or view.startswith("harmonic") or "harmonics" not in summary.run:
+        return True
+    peaks = summary.run["harmonics"].max(["cell", "node"]).values
+    named = [int(word) for word in warning.partition(" is ")[0].partition(" are ")[0].replace(",", "").split()[1:]]
+    return any(peaks[number - 1] > _WEAK * peaks[0] for number in named)
+
+
+def _of_the_run(lab: Lab, summary: Summary) -> list[Notice]:
+    fact, told = summary.fact, []
+    if reason := fact("stop_reason"):
+        told.append(f"This run is incomplete. {reason}")
+    told += [text for text in str(fact("warnings")).splitlines() if _bears_on(text, lab.view, summary)]
+    viewed = lab.viewed
+    if viewed is not None and viewed is not summary:
+        told = viewed.run.warnings.splitlines() + told
+    notices = [(text, "warning") for text in told]
+    if viewed is not None and is_thermal(viewed.run):
+        on = f"Heated for {pretty(lab.settings.heating, 's')} and cooled as long. " * (viewed is not summary)
+        notices.append((f"{on}Properties are held fixed. For research, not for treatment planning.", "info"))
+    if not is_thermal(summary.run):
+        how = f"{fact('unknowns') or 0:,.0f} unknowns, {fact('steps') or 0:,.0f} {fact('scheme')} steps"
+        seconds = sum(float(fact(name) or 0) for name in ("setup_seconds", "stepping_seconds"))  # type: ignore[arg-type]
+        largest = f"max |k u| = {float(summary.run['max_ku'].max()):.2g}"
+        notices.append((f"{'Opened' if lab.shows_opened else 'Solved'}: {how}, {seconds:.1f} s; {largest}.", "info"))
+    return notices + [(str(shocks), "info") for shocks in [fact("shocks")] if shocks]
+
+
+def waiting(lab: Lab, task: Task | None, doing: str) -> Notice:
+    if task is not None and task.error:
+        return task.error, "error"
+    if task is None or task.progress is not None:
+        return f"{doing}…" + (f" {round(task.progress or 0, 1):.0%}" if task else ""), "info"
+    if lab.pool.warm:
+        return "Waiting for a free solver…", "info"
+    return "Starting the solver. The first start on a machine compiles it, for about half a minute.", "info"
+
+
+def notices(lab: Lab, beforehand: list[Notice]) -> list[Notice]:
+    """`beforehand` is `of_the_case`."""
+    summary = lab.summary
+    found = [(text, "warning") for text, tone in beforehand if tone != "forecast" or summary is None]
+    if lab.error is not None:
+        return [(lab.error, "error"), *found]
+    if summary is None:
+        return [waiting(lab, lab.main_task, "Solving"), *found]
+    if lab.errors is not None:
+        found.append(("± is the estimated error of the solver, from a finer run. It does not cover the model.", "info"))
+    elif (job := lab.check_job) is not None:
+        doing = "Trying meshes" if lab.wanted_accuracy else "Solving on a finer mesh"
+        found.insert(0, waiting(lab, lab.agenda.task(job), doing))
+    found += _of_the_run(lab, summary)
+    if lab.pinned is not None:
+        medium, numerics = lab.pinned.case.medium, lab.pinned.case.numerics
+        mesh = f", h = {numerics.h * 1e3:.3g} mm" if numerics.h else ""
+        settings = f"τ = {pretty(medium.tau, 's')}, k × {medium.k_scale:g}, q = {numerics.degree}{mesh}"
+        found.append((f"Orange curves: the pinned run, {settings}.", "info"))
+    return found

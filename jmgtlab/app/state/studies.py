@@ -1,0 +1,93 @@
+"""The settings and the runs of the two study tabs."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from jmgtlab import cases
+from jmgtlab.app.state.controls import Choices, Control, control
+from jmgtlab.case import derived
+from jmgtlab.case.model import Case
+from jmgtlab.studies import paper
+from jmgtlab.studies.jobs import Job
+
+_PAPER_TAUS, _PAPER_K = (1e-6, 1.0), 0.7
+_PENALTIES = {
+    "paper": "the paper's, χ = 6q²",
+    "sharp": "sharp: the least that is proved",
+    "100": "χ = 100",
+    "1000": "χ = 1000",
+}
+# By our h, the paper's h_max.
+PAPER_MESHES = {"0.0017": 0.0022, "0.00085": 0.0011, "0.000425": 0.0006}
+ON_SCREEN = "screen"
+
+
+@lru_cache(maxsize=16)
+def _convergence_jobs(tau: float, k: float, penalty: str) -> list[Job]:
+    changes = {"tau": tau, "k": k, "errors": "interpolant"} | ({} if penalty == "paper" else {"penalty": penalty})
+    return [
+        Job("errors", cases.manufactured(q=q, n=n, dt_scale=2 if q == 3 else 0.5, **changes))  # type: ignore[arg-type]
+        for n in (6, 12, 24)
+        for q in (1, 2, 3)
+    ]
+
+
+class Convergence(Choices):
+    prefix = "study_"
+    defaults = {"tau": 1e-6, "k": _PAPER_K, "penalty": "paper"}  # noqa: RUF012
+
+    def controls(self) -> dict[str, Control]:
+        def text(value: float, published: tuple[float, ...]) -> str:
+            return f"{value:g}" + " (the paper's)" * (value in published)
+
+        taus, ks = (0.0, 1e-6, 1e-4, 1e-3, 0.01, 0.1, 1.0), (-0.7, -0.35, 0.0, 0.35, _PAPER_K)
+        return {
+            "tau": control("Relaxation τ", self.values["tau"], taus, lambda tau: text(tau, _PAPER_TAUS)),
+            "k": control("Nonlinearity k", self.values["k"], ks, lambda k: text(k, (_PAPER_K,))),
+            "penalty": control("Penalty", self.values["penalty"], _PENALTIES, _PENALTIES.__getitem__),
+        }
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self.values["tau"] in _PAPER_TAUS and (self.values["k"], self.values["penalty"]) == (_PAPER_K, "paper")
+
+    def jobs(self) -> list[Job]:
+        return _convergence_jobs(*self.values.values())
+
+
+@lru_cache(maxsize=8)
+def _paper_limit_jobs(h: float) -> list[Job]:
+    taus = paper.tau_limit()["tau"].values
+    # The ends first, so that the line takes its shape early.
+    order = (0, 6, 10, 8, 3, 7, 9, 2, 4, 5, 1)
+    return [Job("tau_limit", cases.focused_ultrasound("paper", h=h, tau=taus[i])) for i in order]
+
+
+@lru_cache(maxsize=8)
+def _limit_jobs(case: Case) -> list[Job]:
+    period = 1 / max(derived.frequencies(case), default=10 / case.numerics.end)
+    taus = 10.0 ** (np.round(np.log10(period)) + np.array([-6, -5, -1, -3, -2, -4, 0]))
+    quiet = case.replace(snapshots=0, probes=(), harmonics=0, heat_source=False, precision=None)
+    own = [case.medium.tau] * bool(case.medium.tau)
+    return [
+        Job("tau_limit", quiet.replace(tau=tau))
+        for tau in dict.fromkeys([*own, *(float(f"{tau:.1g}") for tau in taus)])
+    ]
+
+
+class TauLimit(Choices):
+    prefix = "limit_"
+    defaults = {"of": ON_SCREEN}  # noqa: RUF012
+
+    def controls(self) -> dict[str, Control]:
+        def text(of: str) -> str:
+            return "the case on screen" if of == ON_SCREEN else f"the paper's case, h = {1e3 * float(of):g} mm"
+
+        return {"of": control("The limit of", self.values["of"], (ON_SCREEN, *PAPER_MESHES), text)}
+
+    def jobs(self, on_screen: Case | None) -> list[Job]:
+        if self.values["of"] != ON_SCREEN:
+            return _paper_limit_jobs(float(self.values["of"]))
+        usable = on_screen is not None and on_screen.numerics.accuracy is None and on_screen.geometry.shape != "file"
+        return _limit_jobs(on_screen) if usable else []

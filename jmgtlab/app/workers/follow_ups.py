@@ -1,0 +1,67 @@
+"""Jobs that build on a case's run: heating it, verifying it, and choosing its q and h."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from jmgtlab.app.state.knobs import resized
+from jmgtlab.app.state.limits import outlook
+from jmgtlab.case.model import Case
+from jmgtlab.errors import CaseError
+from jmgtlab.solver.accuracy.first_guess import first_guess
+from jmgtlab.solver.accuracy.verify import verify
+from jmgtlab.solver.process_state import warnings_kept_quiet
+from jmgtlab.solver.progress import Progress
+from jmgtlab.studies.jobs import Job
+from jmgtlab.studies.run_cache import RunCache
+from jmgtlab.thermal.heat import heat
+
+HEAT_FRAMES = 41
+# Of one trial, whose check takes about three times as long again.
+_MOST_SECONDS = 30
+_MOST_TRIALS = 5
+
+
+@dataclass(frozen=True)
+class FollowUp(Job):
+    """`kind` is "heat" for so many seconds, and as long to cool; "verify"; or "choose" for this accuracy."""
+
+    number: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "key", f"{self.key}-{self.number!r}")
+
+    def run(self, progress: Progress = False, on_snapshot: Callable[[xr.Dataset], object] | None = None) -> xr.Dataset:
+        if self.kind == "choose":
+            return _chosen(self.case, self.number, progress)
+        solved = Job("solve", self.case)
+        if (run := RunCache(True).get(solved)) is None:
+            run = solved.run(progress)
+        with warnings_kept_quiet():
+            if self.kind == "heat":
+                return heat(run, on=self.number, off=self.number, duty_cycle=1, snapshots=HEAT_FRAMES)
+            errors = verify(run.assign_attrs(case=self.case.replace(snapshots=0).to_toml()), progress=progress)
+        return errors.to_dataset().assign_attrs(case=run.case)
+
+
+def _chosen(case: Case, accuracy: float, progress: Progress) -> xr.Dataset:
+    """The first q and h, from coarse to fine, whose peak pressures `verify` finds to be within the accuracy."""
+    plain = case.replace(snapshots=0, harmonics=0, probes=(), heat_source=False)
+    guess = first_guess(plain.replace(accuracy=accuracy, q=None, h=None, refine=None), 5).numerics
+    q, h, best = guess.degree, guess.h or 0.0, ""
+    for _ in range(_MOST_TRIALS):
+        trial = plain.replace(q=q, **resized(h := float(f"{h:.2g}"), plain))
+        if outlook(trial).seconds > _MOST_SECONDS:
+            break
+        run = Job("solve", trial).run(progress)
+        if (error := verify(run, progress=progress).estimated_error) <= accuracy and "under-res" not in run.warnings:
+            return xr.Dataset({"q": q, "h": h, "error": error}, attrs={"case": run.case})
+        best = f" With q = {q} and h = {1e3 * h:g} mm the error is {100 * error:.2g} %."
+        h *= float(np.clip(0.95 * (accuracy / error) ** 0.25, 0.65, 0.85))
+    raise CaseError(
+        f"An accuracy of {100 * accuracy:g} % is out of this page's reach.{best} Ask for less, or download the case "
+        "file and give it an accuracy."
+    )
