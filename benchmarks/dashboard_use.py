@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from browser import PANEL_SERVE, Tab, chromium, served
 from support import wait_until
+from timing import timed_solve
 
 import jmgtlab as jl
 
@@ -62,6 +63,7 @@ def opening_case(findings, case):
     findings.add(
         "Opening case, p+ from k × 0 to k × 1", f"{float(ours.peak_positive / linear.peak_positive) - 1:+.0%}", "> 15 %"
     )
+    findings.add("Opening case, solved with no page open", f"{timed_solve(case)[0]:.2f} s")
     finer = {"q": 6, "h": case.numerics.h / 1.7, "refine.0.h": case.numerics.refine[0].h / 2, "absorbing_layer": 0.0045}
     converged = jl.solve(case.replace(snapshots=0, **finer)).jmgt.summary()
     errors = [f"{abs(float(ours[name] / converged[name]) - 1):.1%}" for name in ("peak_positive", "peak_negative")]

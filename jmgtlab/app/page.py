@@ -25,8 +25,9 @@ from jmgtlab.case.text import suggestion
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_opengl
 
-_TICK_MILLISECONDS = 8
-_SYNC_SECONDS = 0.03
+_TICK_MILLISECONDS = 11
+# While a run is awaited, and otherwise.
+_SYNC_SECONDS, _IDLE_SYNC_SECONDS = 0.03, 0.12
 _TABS = {
     "field": "Field",
     "wave": "Plane wave",
@@ -62,7 +63,10 @@ class Page:
         self._sidebar.show()
         self._sync()
         self._clock = pn.state.add_periodic_callback(self._tick, _TICK_MILLISECONDS)
+        # Pictures for a browser that is still loading would only take cores from it and from the solver.
+        self._is_loaded = self._location is None
         if self._location is not None:
+            pn.state.onload(lambda: setattr(self, "_is_loaded", True))
             pn.state.on_session_destroyed(lambda _: self.close())
 
     def _read_address(self, query: dict[str, str]) -> str:
@@ -121,9 +125,12 @@ class Page:
     def _settings_changed(self) -> None:
         self._complaints = []
         self._lab.apply_settings()
-        # The solver starts first, and the page catches up while it does.
-        self._want()
+        self._hurry()
         self._sidebar.show()
+
+    def _hurry(self) -> None:
+        """The solver starts first, and the page catches up while it does."""
+        self._want()
         self._sync_due = 0.0
 
     def _opened(self) -> None:
@@ -134,8 +141,8 @@ class Page:
         try:
             if time.monotonic() >= self._sync_due:
                 self._sync()
-                self._sync_due = time.monotonic() + _SYNC_SECONDS
-            if self._tabs.active == 0:
+                self._sync_due = time.monotonic() + (_SYNC_SECONDS if self._is_awaiting() else _IDLE_SYNC_SECONDS)
+            if self._tabs.active == 0 and self._is_loaded:
                 self._field.player.tick()
         except Exception as error:  # else it would recur at every tick, and the page would freeze
             logging.getLogger(__name__).exception("The page could not show a run")
@@ -151,9 +158,16 @@ class Page:
         name = list(_TABS)[self._tabs.active]
         if name in _OWN_TABS and name not in self._own_tabs:
             self._own_tabs[name] = tab = _OWN_TABS[name][1](self._lab, self._choices[name])
+            tab.on_turn = self._hurry
             self._tabs[self._tabs.active].append(tab.layout)
             self._controls.insert(0, tab.sidebar)
         return self._own_tabs.get(name)
+
+    def _is_awaiting(self) -> bool:
+        tab = self._own_tab()
+        if tab is None:
+            return self._lab.result is None and self._lab.error is None
+        return any(not (task := self._lab.agenda.task(job)) or not task.settled for job in tab.jobs())
 
     def _want(self) -> None:
         tab = self._own_tab()

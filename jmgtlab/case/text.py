@@ -4,6 +4,7 @@ import codecs
 import difflib
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 from jmgtlab.errors import CaseError
@@ -54,7 +55,12 @@ def read_text(path: Path, what: str) -> str:
 
 def fold(name: object) -> str:
     """A name with its letter case, padding and word separators made uniform."""
-    return re.sub(r"[\s-]+", "_", plain(str(name)).strip()).casefold()
+    return _folded(str(name))
+
+
+@lru_cache(maxsize=1024)
+def _folded(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", plain(name).strip()).casefold()
 
 
 def suggestion(name: object, choices: Iterable[str]) -> str:

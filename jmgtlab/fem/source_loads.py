@@ -1,10 +1,12 @@
 """The sources' part of F, on faces and at points."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from jmgtlab.case.formula import as_formula
+from jmgtlab.case.formula import SPACE, as_formula
 from jmgtlab.case.source import Source
 from jmgtlab.fem.emitters import Emitter, emitters_of
 from jmgtlab.fem.loads import Load, face_integrator
@@ -76,6 +78,23 @@ def _by_step(signal: Callable[[np.ndarray], np.ndarray], dt: float, stencil: Ste
     return at
 
 
+def _timed(source: Source, index: int, place: np.ndarray, dt: float, stencil: Stencil) -> Callable[[int], float]:
+    """The source's whole signal at one place."""
+    formula, modulation = as_formula(1.0 if source.strength is None else source.strength), source.modulation()
+
+    def signal(profile: Callable[[np.ndarray], np.ndarray], times: np.ndarray) -> np.ndarray:
+        # A formula need not be finite where the source is silent.
+        values = modulation(times)
+        sounds = values != 0
+        values[sounds] *= profile(times[sounds] - source.delay)
+        return values
+
+    ahead = _by_step(partial(signal, formula.unchecked(place)), dt, stencil)
+    checked = partial(signal, formula.bind(place, key=f"sources.{index}"))
+    # A value that is not finite is refused only once the run gets there.
+    return lambda step: value if math.isfinite(value := ahead(step)) else checked(step * dt + stencil[0]) @ stencil[1]
+
+
 def _face_load(emitter: Emitter, dt: float, stencil: Stencil) -> Load:
     problem, source, rule = emitter.problem, emitter.source, emitter.rule
     cells, integrate = face_integrator(problem, rule)
@@ -83,6 +102,10 @@ def _face_load(emitter: Emitter, dt: float, stencil: Stencil) -> Load:
     # An absorbing face swallows half of what it sends.
     gain = c * (1 + emitter.is_absorbing)[:, None] if source.normal_gradient is None else c**2
     strength = as_formula(emitter.strength)
+    if "t" in strength.names and not (strength.names & set(SPACE) or emitter.source.layout_keys):
+        return Load(
+            cells, integrate(gain * emitter.weights[0]), _timed(emitter.source, emitter.index, np.zeros(1), dt, stencil)
+        )
     if "t" in strength.names:
         signal = emitter.signal()
         return Load(
@@ -122,14 +145,6 @@ def _point_load(problem: Problem, index: int, dt: float, value: Stencil, slope: 
     )
     cells = np.flatnonzero(np.isin(domain.cell_ids[: domain.owned], labels.source_cells[index]))
     shape = problem.space.element.basis(labels.source_points[index])[: len(cells)]
-    profile = as_formula(1.0 if source.strength is None else source.strength).bind(
-        np.array(source.position), key=f"sources.{index}"
-    )
-    modulation = source.modulation()
-    scale = _by_step(
-        lambda times: modulation(times) * profile(np.maximum(times - source.delay, 1e-300)),
-        dt,
-        value if measure == 3 else slope,
-    )
+    scale = _timed(source, index, np.array(source.position), dt, value if measure == 3 else slope)
     gain = _point_gain(source, measure, material.c, material.rho, problem.tau)
     return Load(cells, gain * shape, scale, differenced=measure < 3)

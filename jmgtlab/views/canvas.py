@@ -1,6 +1,6 @@
 """Off-screen pictures of a stage. Use a canvas only through `on_render_thread`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,11 @@ class Canvas:
 
     def draw(self, mesh: StoredMesh, values: np.ndarray, shot: Shot) -> np.ndarray:
         """RGB pixels (row, column, 3)."""
+        if mesh.axisymmetric and shot.window and abs(shot.window[2] + shot.window[3]) < 1e-9 * shot.window[3]:
+            # Half the picture takes half the time.
+            pixels, window = (shot.pixels[0], -(-shot.pixels[1] // 2)), (*shot.window[:2], 0.0, shot.window[3])
+            upper = self.draw(mesh, values, replace(shot, pixels=pixels, window=window))
+            return np.concatenate([upper, upper[::-1][shot.pixels[1] % 2 :]])
         if self._plotter is None:
             self._plotter = new_plotter(off_screen=True, window_size=list(shot.pixels))
             self._plotter.disable_anti_aliasing()

@@ -55,12 +55,12 @@ def flat(mesh: StoredMesh, window: Window | None = None, budget: int = TRIANGLE_
     if mesh.dimension == 1:
         return _strip(mesh)
     left, right, bottom, top = window or plane_extent(mesh)
-    if mesh.axisymmetric:
+    if mirrored := mesh.axisymmetric and bottom < 0:
         bottom, top = max(bottom, -top, 0), max(top, -bottom)
     seen = ((mesh.vertices.max(axis=1) >= [left, bottom]) & (mesh.vertices.min(axis=1) <= [right, top])).all(axis=1)
     cells = np.flatnonzero(seen) if seen.any() else np.arange(1)
     pieces = Subdivision(mesh.element, mesh.vertices[cells], _parts(mesh, len(cells) * (1 + mesh.axisymmetric), budget))
-    if not mesh.axisymmetric:
+    if not mirrored:
         return Surface(pieces.points, pieces.pieces, lambda field: pieces.values(field[cells]))
     return Surface(
         np.concatenate([pieces.points, pieces.points * _MIRROR]),

@@ -176,7 +176,8 @@ def test_the_plane_wave_meets_its_closed_forms(open_tab):
 
     def agree(tolerance):
         wait_until(lambda: tab.line("wave-loss solved").size)
-        assert distance(tab.line("wave-form solved")[1], tab.line("wave-form exact")[1]) < tolerance
+        times, solved = tab.line("wave-form solved")
+        assert distance(solved, np.interp(times, *tab.line("wave-form exact"))) < tolerance
         for chart, within in (("wave-loss", 0.03), ("wave-speed", 1e-4)):
             (f, solved), exact = tab.line(f"{chart} solved"), np.log(tab.line(f"{chart} exact"))
             assert solved == pytest.approx(np.exp(np.interp(np.log(f), *exact)), rel=within)

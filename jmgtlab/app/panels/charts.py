@@ -6,7 +6,7 @@ import numpy as np
 import panel as pn
 from bokeh import events
 from bokeh.core.properties import value
-from bokeh.models import BasicTickFormatter, ColumnDataSource, CustomJS, DataRange1d, Legend, LegendItem, WheelZoomTool
+from bokeh.models import ColumnDataSource, CustomJS, DataRange1d, Legend, LegendItem, PrintfTickFormatter, WheelZoomTool
 from bokeh.plotting import figure
 
 from jmgtlab.app.state.summary import NO_LINE, Line
@@ -48,7 +48,7 @@ class Chart:
         plot.title.update(text_font_size="12.5px", standoff=2)
         plot.yaxis.ticker.desired_num_ticks = plot.xaxis.ticker.desired_num_ticks = 5
         if ticks:
-            plot.xaxis.update(ticker=ticks, formatter=BasicTickFormatter())
+            plot.xaxis.update(ticker=ticks, formatter=PrintfTickFormatter(format="%g"))
         plot.axis.minor_tick_line_color = None
         self._is_log = [options.get(f"{axis}_axis_type") == "log" for axis in "xy"]
         self._sources = {

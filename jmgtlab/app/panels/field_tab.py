@@ -17,6 +17,8 @@ from jmgtlab.app.state.notices import Notice, notices, of_the_case
 from jmgtlab.app.state.reels import Reel
 from jmgtlab.app.state.summary import THERMAL_VIEWS, VIEWS
 
+_CHARTS = {"flex": "2.4 1 100px", "min-width": "0"}
+
 
 class FieldTab:
     def __init__(self, lab: Lab, on_retry: Callable[[], None], on_open: Callable[[], None]) -> None:
@@ -45,15 +47,16 @@ class FieldTab:
         field = pn.Column(
             tools,
             self.files.run_menu,
-            self._readouts.numbers,
             self._screen.layout,
             player.transport,
             pn.Row(self._status, self._again, sizing_mode="stretch_width"),
             sizing_mode="stretch_both",
             styles={"flex": "5 1 0", "min-width": "0"},
         )
-        self._readouts.charts.styles = {"flex": "2.4 1 100px", "min-width": "0"}
-        self.layout = pn.Row(field, self._readouts.charts, sizing_mode="stretch_both")
+        below = pn.Row(
+            field, self._readouts.charts, sizing_mode="stretch_both", styles={"min-height": "0", "flex": "1 1 0"}
+        )
+        self.layout = pn.Column(self._readouts.numbers, below, sizing_mode="stretch_both")
         self.panes = [*self._screen.panes, *(chart.plot_pane for chart in self._readouts.all_charts)]
         self._shown: dict[str, Any] = {}
         self._beforehand: list[Notice] = []
@@ -95,6 +98,11 @@ class FieldTab:
         viewed, view = lab.viewed, lab.view
         if self._changed("numbers", (viewed, view, id(lab.errors))):
             self._readouts.show_numbers(viewed, view, lab.errors)
+        # While a run is on its way the last curves fade: redrawing four charts would hold up its first frames.
+        is_stale = lab.summary is None and lab.error is None
+        self._readouts.charts.styles = _CHARTS | {"opacity": "0.3" if is_stale else "1"}
+        if is_stale:
+            return
         paused = shown[1] if shown and viewed and not self.player.playing and view == "pressure" else None
         if self._changed("profiles", (viewed, view, lab.pinned, paused)):
             runs = {name: run for name, run in (("run", viewed), ("pinned", lab.pinned)) if run is not None}

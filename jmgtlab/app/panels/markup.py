@@ -42,7 +42,7 @@ def notice(text: str, tone: str) -> str:
     return f'<div role="status" data-tone="{tone}" style="{style}">{escape(text[:700])}</div>'
 
 
-def figures(items: Iterable[Figure], size: str = "clamp(12px, 2.3cqw, 20px)") -> str:
+def figures(items: Iterable[Figure], size: str = "clamp(13px, 2.1cqw, 20px)") -> str:
     cells = ""
     for caption, text, value, error in items:
         beside = "" if error is None else "± < 0.1 %" if error < 1e-3 else f"± {float(f'{100 * error:.2g}'):g} %"

@@ -23,8 +23,10 @@ from jmgtlab.studies.jobs import Job
 _SOLVED = {"color": markup.ACCENT, "line_width": 1.6}
 _EXACT = {"color": "#b9c2cd", "line_width": 4}
 _HARMONICS = ("#1f5fa8", "#d9730d", "#1b9e77")
+_TICKS = [step * 10.0**power for power in range(-1, 4) for step in (1, 2, 5)]
 _EXPLANATION = (
-    "k makes crests run faster than troughs, until the wave is a sawtooth at σ = 1 and beyond. b rounds its fronts. "
+    "k makes crests run faster than troughs, until fronts form at σ = 1 and the wave becomes a sawtooth. b rounds "
+    "them. "
     "τ filters the source and the harmonics, and makes b's loss level off above ωτ = 1. Grey lines are closed forms."
 )
 
@@ -32,6 +34,7 @@ _EXPLANATION = (
 class PlaneWaveTab(Tab):
     def __init__(self, lab: Lab, wave: PlaneWave) -> None:
         self._wave = wave
+        self._exact: tuple[Any, ...] = (None,)
         self._along = Chart("wave-along", {"here": {"color": markup.PINNED, "line_width": 2}, "solved": _SOLVED})
         self._waveform = Chart(
             "wave-form", {"exact": _EXACT | {"label": "closed form"}, "solved": _SOLVED | {"label": "solved"}}
@@ -40,8 +43,8 @@ class PlaneWaveTab(Tab):
         styles |= {f"solved {n}": {"color": _HARMONICS[n - 1], "line_width": 1.6, "label": str(n)} for n in (3, 2, 1)}
         self._harmonics = Chart("wave-harmonics", styles)
         styles = {"exact": _EXACT, "solved": {"color": markup.ACCENT, "marker": "circle", "size": 6}}
-        self._loss = Chart("wave-loss", styles, x_axis_type="log", y_axis_type="log")
-        self._speed = Chart("wave-speed", styles, x_axis_type="log")
+        self._loss = Chart("wave-loss", styles, ticks=_TICKS, x_axis_type="log", y_axis_type="log")
+        self._speed = Chart("wave-speed", styles, ticks=_TICKS, x_axis_type="log")
         self._equation = markup.text_pane("wave-equation", margin=(4, 10), height=48)
         rows = [[self._along], [self._waveform, self._harmonics], [self._loss, self._speed]]
         super().__init__("wave", lab, wave, _EXPLANATION, rows)
@@ -56,11 +59,11 @@ class PlaneWaveTab(Tab):
     def _draw(self, results: dict[Job, xr.Dataset]) -> list[Notice]:
         tone, pulse = map(results.get, self.jobs())
         self._equation.object = equation_of(self.jobs()[0].case)
+        # The closed forms are worked out while the solver runs.
+        if self._exact[0] != (values := dict(self._wave.values)):
+            self._exact = values, self._wave.closed_waveform(), self._wave.closed_harmonics()
         if tone is None:
-            # The old curves stay for the moment that the new ones take, and are dimmed as stale.
-            self.layout.styles = {"opacity": "0.55"}
             return []
-        self.layout.styles = {}
         self._draw_tone(tone)
         self._draw_dispersion(pulse)
         told = [(text, "warning") for text in tone.warnings.splitlines()]
@@ -91,17 +94,17 @@ class PlaneWaveTab(Tab):
         signal = run["probe_u"].isel(probe=wave.values["distance"] // 2 - 1)
         signal = signal.sel(step_time=slice(float(run["step_time"][-1]) - 2 / frequency, None))
         times, (seconds, clock) = signal["step_time"].values, prefixed(1 / frequency, "s")
-        since = (times - times[0]) / seconds
-        exact = wave.closed_form(2 * np.pi * frequency * times, listener)
-        lines = {"solved": (since, signal.values / pascals), "exact": (since, exact / pascals)}
+        exact_times, exact = self._exact[1]
+        lines = {"solved": (times, signal.values), "exact": (exact_times, exact)}
+        lines = {name: ((t - exact_times[0]) / seconds, u / pascals) for name, (t, u) in lines.items()}
         self._waveform.relabel("exact", wave.closed_form_name)
         self._waveform.show(f"Two cycles at {pretty(listener, 'm')}", f"t ({clock})", f"u ({unit})", lines, y=limits)
 
         x = np.linspace(0.01, WAVELENGTHS, 100) * wavelength
         solved = mesh.sample(run["harmonics"], mesh.sampler(x[:, None])).values / pressure
-        exact = wave.closed_harmonics(few := np.append(x[:-1:7], x[-1])) / pressure
+        few, exact = self._exact[2]
         lines = {f"solved {n}": (x / metres, solved[n - 1]) for n in (1, 2, 3)}
-        lines |= {f"exact {n}": (few / metres, exact[n - 1]) for n in (1, 2, 3)}
+        lines |= {f"exact {n}": (few / metres, exact[n - 1] / pressure) for n in (1, 2, 3)}
         self._harmonics.show("Harmonics", f"x ({length})", "over the source", lines, y=(-0.03, 1.05))
 
     def _draw_dispersion(self, pulse: xr.Dataset | None) -> None:

@@ -22,7 +22,8 @@ _HOLD_SECONDS = 1.5
 # Drawing competes with the solver for the cores.
 _LIVE_FRAMES_PER_SECOND = 8
 # A moving picture is drawn with no more than this, and a still one at the full size.
-_MOVING_PIXELS = 250_000
+_MOVING_PIXELS = 200_000
+_FRAMES_PER_MOVE = 4
 _FLAT_STYLES = {"2D": "flat", "3D": "relief"}
 _STYLES = {1: {"Curve": "curve"}, 2: _FLAT_STYLES, 3: {"2D": "flat", "Slices": "slices", "Surface": "isosurface"}}
 
@@ -84,7 +85,7 @@ class Player:
             self._screen.clear(message)
         if reel is not None and reel is not self.reel:
             if self.playing and len(reel.times):
-                self.index, self._due = reel.ready - 1, time.monotonic() + _HOLD_SECONDS
+                self.index, self._due = max(reel.ready - 1, 0), time.monotonic() + _HOLD_SECONDS
             solid = reel.mesh.dimension == 3
             styles = _STYLES[reel.mesh.dimension]
             kept = self.style.value if self.style.value in styles.values() else next(iter(styles.values()))
@@ -115,6 +116,8 @@ class Player:
         if reel is None or reel.ready == 0:
             return
         self._screen.dress(reel)
+        if reel.live and self.playing and not self._drawn:
+            self.index = reel.ready - 1
         index = min(self.index, reel.ready - 1)
         if index in self._drawn and index != self._shown:
             self._present(reel, index)
@@ -134,11 +137,13 @@ class Player:
             self.shot, self._drawn, self._shown = shot, {}, None
         if index in self._drawn and index != self._shown:
             self._present(reel, index)
-        # While playing, the next frame is drawn ahead of its turn.
-        ahead = (index + 1) % reel.ready if self.playing and not reel.live else index
+        # While playing, frames are drawn ahead of their turn.
+        wanted = (
+            later % reel.ready for later in range(index, index + (reel.ready if self.playing and not reel.live else 1))
+        )
         if shot.style == "curve":
             self._drawn[index] = ""
-        elif (missing := next((i for i in (index, ahead) if i not in self._drawn), None)) is not None:
+        elif (missing := next((i for i in wanted if i not in self._drawn), None)) is not None:
             self._drawing = (reel, shot, missing, on_render_thread(_encode, self._canvas, reel, missing, shot))
 
     def _present(self, reel: Reel, index: int) -> None:
@@ -148,7 +153,8 @@ class Player:
             self._screen.show_curve(reel, index)
         else:
             self._screen.show(self._drawn[index], self.shot, self._run, index, reel.note)
-        if self.playing or index == self.index:
+        # Each move of the slider costs the browser nearly as much as a picture.
+        if (index % _FRAMES_PER_MOVE == 0 or index == reel.ready - 1) if self.playing else index == self.index:
             self._slider.show(index if len(reel.times) else 0)
 
     def current_frame(self) -> tuple[Reel, int] | None:

@@ -34,8 +34,10 @@ class Readouts:
         thin = {"pinned": _PINNED, "run": _RUN | {"line_width": 1.4}}
         self._spectrum = Chart("spectrum", thin)
         self._profiles = [Chart(name, {"instant": {"color": "#8a96a5"}, **thin}) for name in ("axial", "lateral")]
-        self.numbers = markup.text_pane("numbers", margin=(2, 12, 0, 12), height=54)
+        self.numbers = markup.text_pane("numbers", margin=(4, 14, 0, 12), height=54)
         self.all_charts = (self._waveform, self._spectrum, *self._profiles)
+        self.show_profiles({}, "pressure", None)
+        self.show_signals({}, None, "")
         self.charts = pn.Column(*(chart.pane for chart in self.all_charts), sizing_mode="stretch_both")
 
     def show_numbers(self, summary: Summary | None, view: str, errors: xr.Dataset | None) -> None:
@@ -58,9 +60,11 @@ class Readouts:
         largest = max((np.nanmax(np.abs(lines[0][1]), initial=0) for lines in profiles.values()), default=1e6)
         divisor, unit = shown_in(float(largest), unit)
         label = _SHORT_NAMES.get(view, "u" if view in PRESSURE_VIEWS else "amplitude") + f" ({unit})" * (unit != "1")
-        for axis, (chart, title) in enumerate(zip(self._profiles, ("Along the beam", "Across it"), strict=True)):
+        for axis, (chart, title) in enumerate(
+            zip(self._profiles, ("Through the focus, along x", "Along y"), strict=True)
+        ):
             lines = {name: both[axis] for name, both in profiles.items()}
-            title += ": p+ and p−" * (view in PRESSURE_VIEWS)
+            title += ": p±" * (view in PRESSURE_VIEWS)
             if "run" in lines and instant is not None:
                 lines["instant"] = runs["run"].profile(xr.DataArray(instant, dims=FIELD), view, axis)
                 title += "; grey: now"
@@ -78,7 +82,9 @@ class Readouts:
         self._waveform.show(
             title, f"t ({time_unit})", f"u ({pressure_unit})", _scaled(signals, seconds, pascals), last_cycles
         )
-        spectra = {name: amplitude_spectrum(*signals[name]) for name in ("run", "pinned") if name in signals}
+        spectra: dict[str, Line] = {
+            name: amplitude_spectrum(*signals[name]) for name in ("run", "pinned") if name in signals
+        }
         hertz, frequency_unit = prefixed(max((f.max(initial=0) for f, _ in spectra.values()), default=1e6), "Hz")
         self._spectrum.show(
             "Its spectrum", f"frequency ({frequency_unit})", "dB", _scaled(spectra, hertz, 1.0), y=(-70, 5)

@@ -70,7 +70,10 @@ class ConvergenceTab(Tab):
 class TauLimitTab(Tab):
     def __init__(self, lab: Lab, study: TauLimit) -> None:
         self._study = study
-        styles = {"paper": _PAPER, "own": _RING | {"line_color": markup.TERMS["tau"], "label": "the chosen τ"}}
+        styles: dict[str, dict[str, Any]] = {
+            "paper": _PAPER,
+            "own": _RING | {"line_color": markup.TERMS["tau"], "label": "the chosen τ"},
+        }
         styles |= {"slope": {"color": "#8a96a5", "line_dash": [5, 4], "label": "order 1"}} | _ours(
             "ours", "jmgtlab", _COLOURS[0]
         )

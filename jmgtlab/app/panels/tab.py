@@ -1,6 +1,7 @@
 """A tab that has controls and runs of its own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
@@ -25,6 +26,7 @@ class Tab(ABC):
         self._lab, self._choices, self._board = lab, choices, Board(self._turn, choices.prefix)
         self._status = markup.text_pane(f"{name}-status", height=48, margin=(2, 10), styles={"overflow-y": "auto"})
         self._drawn: Any = None
+        self.on_turn: Callable[[], None] = lambda: None
         self.panes = [chart.plot_pane for row in rows for chart in row]
         self.sidebar = pn.Column(*self._board.all_of(choices.controls()), sizing_mode="stretch_width")
         shrinks = {"min-height": "0", "flex": "1 1 0"}
@@ -39,6 +41,7 @@ class Tab(ABC):
     def _turn(self, name: str, value: Any) -> None:
         self._choices.turn(name, value)
         self._lab.agenda.retry()
+        self.on_turn()
         self._board.show(self._choices.controls())
 
     @abstractmethod

@@ -24,7 +24,7 @@ _OF_THE_BEAM = (
     ("−6 dB length", "length", "-6 dB length"),
     ("−6 dB width", "width", "-6 dB width"),
     ("MI", "mechanical_index", "p- at the focus"),
-    ("Power", "power", "power"),
+    ("Net power", "power", "power"),
 )
 _OF_THE_HEAT = (
     ("Hottest", "temperature_max"),
@@ -89,4 +89,4 @@ def figures(summary: Summary | None, view: str, errors: xr.Dataset | None) -> li
         found.append(_figure(caption, focus, name, errors, *[of_the_beam] * (view == "intensity")))
     if view == "heating":
         found.append(_figure("Power lost", summary.run, "heat_power"))
-    return [*found, _figure("Power", summary.measures, "power", errors, "power")]
+    return [*found, _figure("Net power", summary.measures, "power", errors, "power")]

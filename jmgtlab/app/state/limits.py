@@ -1,6 +1,7 @@
 """What a run will cost, and whether the page may start it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,6 +67,7 @@ def _slowing(allowance: float) -> float:
     return float(np.sqrt((0.25 / (1 - allowance) - 1 / 12) * 6))
 
 
+@lru_cache(maxsize=32)
 def outlook(case: Case) -> Outlook:
     assert isinstance(case.geometry, BuiltShape)
     size, numerics, edge = estimate.size_of(case), case.numerics, estimate.longest_edge(case)

@@ -55,7 +55,7 @@ def _of_the_run(lab: Lab, summary: Summary) -> list[Notice]:
         notices.append((f"{on}Properties are held fixed. For research, not for treatment planning.", "info"))
     if not is_thermal(summary.run):
         how = f"{fact('unknowns') or 0:,.0f} unknowns, {fact('steps') or 0:,.0f} {fact('scheme')} steps"
-        seconds = sum(float(fact(name) or 0) for name in ("setup_seconds", "stepping_seconds"))  # type: ignore[arg-type]
+        seconds = (fact("setup_seconds") or 0) + (fact("stepping_seconds") or 0)
         largest = f"max |k u| = {float(summary.run['max_ku'].max()):.2g}"
         notices.append((f"{'Opened' if lab.shows_opened else 'Solved'}: {how}, {seconds:.1f} s; {largest}.", "info"))
     return notices + [(str(shocks), "info") for shocks in [fact("shocks")] if shocks]

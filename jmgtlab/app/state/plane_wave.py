@@ -59,14 +59,14 @@ def _jobs(name: str, k_scale: float, b: float, tau: float) -> tuple[Job, Job]:
         numerics={"q": 4, "n": 17 * WAVELENGTHS, "t_end": (WAVELENGTHS + 5.5) / frequency, "scheme": "explicit"},
         record={"snapshots": 1, "harmonics": 3, "probes": wavelength * np.arange(2, WAVELENGTHS + 1, 2)[:, None]},
     )
-    periods, phase = _PULSE_PROBES[1] + _LISTENING, f"({9 * frequency!r}*t - 5.5)"
+    periods, phase = _PULSE_PROBES[1] + _LISTENING, f"({9 * frequency!r}*t - 6.5)"
     pulse = Case(
         geometry={"shape": "interval", "length": (periods - 2) * wavelength},
         medium=table | {"k_scale": 0},
         source={"frequency": frequency, "pressure": f"{phase}*exp(-{phase}**2/2)"},
         numerics={
             "q": 6,
-            "n": 4 * (periods - 2),
+            "n": 5 * (periods - 2),
             "t_end": periods / frequency,
             "steps": _PULSE_STEPS_PER_PERIOD * periods,
         },
@@ -142,9 +142,21 @@ class PlaneWave(Choices):
         turned = phase - K.real * x + np.pi * (sigma < 0)
         return np.sign(sigma) * medium.pressure * closed_forms.mendousse(turned, abs(sigma), goldberg)
 
-    def closed_harmonics(self, x: np.ndarray) -> np.ndarray:
-        """The first three: (harmonic, place)."""
-        phase = (np.arange(32) + 0.5) * np.pi / 16
+    def closed_waveform(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the pressure where the user listens, over the run's last two periods."""
+        frequency, periods = self.medium.frequency, np.arange(128) / 128
+        start = self.jobs()[0].case.numerics.end - 2 / frequency
+        one = self.closed_form(
+            2 * np.pi * (periods + start * frequency), self.values["distance"] * self.medium.wavelength
+        )
+        return start + np.arange(257) / (128 * frequency), np.append(np.tile(one, 2), one[0])
+
+    def closed_harmonics(self) -> tuple[np.ndarray, np.ndarray]:
+        """Places, and the first three harmonics there: (harmonic, place)."""
+        x, phase = np.linspace(0.01, WAVELENGTHS, 13) * self.medium.wavelength, (np.arange(32) + 0.5) * np.pi / 16
+        # Each wave is sampled evenly about its own front, which so few points then resolve.
+        K = derived.materials(self.jobs()[0].case)[0].wavenumber(self.medium.frequency, 0.0).real
+        return x, np.abs(np.fft.rfft([self.closed_form(phase + K * each, each) for each in x]))[:, 1:4].T / 16
         # Each wave is sampled evenly about its own front, which so few points then resolve.
         K = derived.materials(self.jobs()[0].case)[0].wavenumber(self.medium.frequency, 0.0).real
         return np.abs(np.fft.rfft([self.closed_form(phase + K * each, each) for each in x]))[:, 1:4].T / 16

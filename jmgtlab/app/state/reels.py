@@ -62,7 +62,8 @@ class LiveReel:
     def catch_up(self) -> Reel:
         reel, arrived = self.reel, len(self.frames)
         self._peak = max([self._peak, *(float(np.abs(frame).max()) for frame in self.frames[reel.ready : arrived])])
-        reel.ready, reel.scale = arrived, _pressure_scale(reel.case, self._peak)
+        # A first frame of silence is not worth the time that it takes to draw.
+        reel.ready, reel.scale = arrived * bool(self._peak), _pressure_scale(reel.case, self._peak)
         return reel
 
 

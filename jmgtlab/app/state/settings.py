@@ -21,6 +21,9 @@ _DRIVES = {"k_scale": 1.0, "pressure": 1.0, "normal_gradient": 1.0, "power": 0.5
 
 
 class Settings:
+    preset: str | None
+    base: Case
+
     def __init__(self) -> None:
         self.start_from(presets.DEFAULT)
 
@@ -112,7 +115,7 @@ class Settings:
 
 
 def _text(knob: knobs.Knob, case: Case, value: Any) -> str:
-    return knob.text(value, case)
+    return knob.text(value, case).replace("_", " ")
 
 
 def _usable(name: str, stops: Iterable[float], case: Case) -> list[float]:

@@ -1,6 +1,7 @@
 """A finished run, with what each view needs of it worked out once."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -50,7 +51,7 @@ class Summary:
         self.case = self.mesh.case
         self._foci: dict[str, xr.Dataset] = {}
 
-    def fact(self, name: str) -> object:
+    def fact(self, name: str) -> Any:
         """A run from a sweep has its attributes as variables."""
         return self.run[name].item() if name in self.run.variables else self.run.attrs.get(name, "")
 
