@@ -178,8 +178,8 @@ class Page:
         if lab.take_chosen_numerics():
             self._sidebar.show()
         self._want()
-        # Only controls that act on what is in view are shown.
-        self._sidebar.layout.visible = tab is None or tab.follows_the_field
+        on_field = self._tabs.active == 0
+        self._sidebar.offer(tab.follows_the_field if tab else on_field, on_field)
         for each in self._own_tabs.values():
             each.sidebar.visible = each is tab
         if tab is None:

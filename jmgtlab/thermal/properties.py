@@ -26,6 +26,11 @@ class ThermalMedia(NamedTuple):
     absorbed_fraction: np.ndarray
 
 
+def tissues_of(case: Case) -> list[str | None]:
+    """Of the medium, and then of each region."""
+    return [case.medium.tissue, *(region.tissue or case.medium.tissue for region in case.regions)]
+
+
 def _by_region(key: str, stated: Any, tissues: list[str | None]) -> list[Any]:
     if not isinstance(stated, Mapping):
         return [stated] * len(tissues)
@@ -60,7 +65,7 @@ def _in_si(key: str, value: Any, density: float) -> float:
 
 def thermal_media(case: Case, present: np.ndarray, stated: dict[str, Any]) -> ThermalMedia:
     """`present` are the regions that hold cells. Each stated value is one for all, or a mapping by region or tissue."""
-    tissues = [case.medium.tissue, *(region.tissue or case.medium.tissue for region in case.regions)]
+    tissues = tissues_of(case)
     given = [_by_region(key, stated[key], tissues) for key in _KEYS]
     rows = np.ones((len(tissues), 4))
     for region in present:

@@ -108,6 +108,8 @@ class Chart:
         across, up = (np.concatenate([NO_LINE[0], *(line[axis] for line in lines.values())]) for axis in range(2))
         seen = np.isfinite(across + up) & ((across >= x[0]) & (across <= x[1]) if x else True)
         seen &= (up > 0) | (not self._is_log[1])
+        # With nothing to show, the last axes would only mislead.
+        plot.axis.major_label_text_alpha = plot.grid.grid_line_alpha = float(seen.any())
         if seen.any():
             corners = {"x": list(x or self._span(across[seen], 0)), "y": list(y or self._span(up[seen], 1))}
             if corners != self._corners.data:

@@ -110,5 +110,13 @@ class FieldTab:
         signals, reason = lab.signals()
         if self._changed("signals", (lab.summary, lab.point, [id(run) for run, _ in signals.values()], reason)):
             place = ", ".join(f"{round(x * 1e3, 2) + 0.0:.3g}" for x in lab.point or ())
-            note = "" if lab.summary is None else f": {reason}" if reason else f" at ({place}) mm"
+            note = (
+                ""
+                if lab.summary is None
+                else f": {reason}"
+                if reason
+                else f" at ({place}) mm"
+                if "," in place
+                else f" at {place} mm"
+            )
             self._readouts.show_signals(signals, lab.summary, note)

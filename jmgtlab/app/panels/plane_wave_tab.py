@@ -120,8 +120,11 @@ class PlaneWaveTab(Tab):
             speed["solved"] = frequencies / hertz, 2 * np.pi * frequencies / K.real
             loss["solved"] = frequencies / hertz, K.imag
         is_lossless = not exact["attenuation"].any()
+        # Over fewer than two decades, Bokeh's logarithmic ticks are uneven.
+        most = float(exact["attenuation"].max())
+        decades = min(float(exact["attenuation"].min()), most / 200), 2 * most
         title = "No loss" if is_lossless else "Attenuation; dots: from a solved pulse"
-        self._loss.show(title, f"frequency ({unit})", "Np/m", {} if is_lossless else loss)
+        self._loss.show(title, f"frequency ({unit})", "Np/m", {} if is_lossless else loss, y=decades)
         low, high = float(exact["phase_speed"].min()), float(exact["phase_speed"].max())
         margin = max(0.1 * (high - low), 2e-4 * low)
         self._speed.show("Phase speed", f"frequency ({unit})", "m/s", speed, y=(low - margin, high + margin))

@@ -57,12 +57,11 @@ class Readouts:
                 metres, length = length_unit(summary.mesh)
             except Unavailable:
                 continue
+        self._profiles[1].pane.visible = not any(summary.mesh.dimension == 1 for summary in runs.values())
         largest = max((np.nanmax(np.abs(lines[0][1]), initial=0) for lines in profiles.values()), default=1e6)
         divisor, unit = shown_in(float(largest), unit)
         label = _SHORT_NAMES.get(view, "u" if view in PRESSURE_VIEWS else "amplitude") + f" ({unit})" * (unit != "1")
-        for axis, (chart, title) in enumerate(
-            zip(self._profiles, ("Through the focus, along x", "Along y"), strict=True)
-        ):
+        for axis, (chart, title) in enumerate(zip(self._profiles, ("Along x", "Along y"), strict=True)):
             lines = {name: both[axis] for name, both in profiles.items()}
             title += ": p±" * (view in PRESSURE_VIEWS)
             if "run" in lines and instant is not None:

@@ -73,6 +73,10 @@ class _Figure:
         self.picture.js_on_change("data", report)
         self.plot.x_range.js_on_change("end", report)
 
+    def show_bar(self, shown: bool) -> None:
+        self.bar.update(scale_alpha=float(shown), major_label_text_alpha=float(shown))
+        self.plot.title.text_alpha = float(shown)
+
     def say(self, text: str) -> None:
         self.message.update(text=textwrap.fill(text, 46), visible=bool(text))
 
@@ -152,6 +156,8 @@ class Screen:
     def clear(self, message: str = "") -> None:
         for part in (self._flat, self._solid):
             part.say(message)
+            # The bar stays through a short wait, so that it does not blink at every change.
+            part.show_bar(self._scale is not None and (not message or message.endswith("…")))
             if part.picture.data["url"]:
                 part.picture.data = dict(_BLANK)
 
@@ -218,5 +224,6 @@ class Screen:
         left, right, bottom, top = np.array(shot.window) / self._metres if shot.window else (0, 1, 0, 1)
         part = self._flat if shot.style == "flat" else self._solid
         part.say(note or "Drag to turn, scroll to zoom" * (shot.style != "flat"))
+        part.show_bar(True)
         values = (url, left, bottom, right - left, top - bottom, run, frame)
         part.picture.data = {name: [value] for name, value in zip(_BLANK, values, strict=True)}

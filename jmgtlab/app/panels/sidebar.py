@@ -13,8 +13,9 @@ from jmgtlab.app.state.limits import outlook
 from jmgtlab.case import derived
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case
+from jmgtlab.case.units import pretty
 
-_SOURCE = ("frequency", "power", "pressure", "normal_gradient", "angle", "aperture", "heating")
+_SOURCE = ("frequency", "power", "pressure", "normal_gradient", "angle", "aperture")
 _ACCURACIES = {"to 5 %": 0.05, "to 3 %": 0.03, "to 1 %": 0.01}
 
 
@@ -47,6 +48,10 @@ class Sidebar:
         )
         self._choose.on_click(lambda _: self._ask(accuracy.value))
         self._layers = markup.heading("Layers")
+        choosing = pn.Row(self._choose, accuracy, sizing_mode="stretch_width")
+        self._of_the_field = [
+            pn.Column(*parts, sizing_mode="stretch_width") for parts in ((self._verify, choosing), (slider("heating"),))
+        ]
         self.layout = pn.Column(
             menu("preset"),
             self._equation,
@@ -54,16 +59,22 @@ class Sidebar:
             markup.heading("Discretisation"),
             *map(slider, ("q", "h")),
             self._cost,
-            self._verify,
-            pn.Row(self._choose, accuracy, sizing_mode="stretch_width"),
+            self._of_the_field[0],
             markup.heading("Source"),
             *map(slider, _SOURCE),
+            self._of_the_field[1],
             self._layers,
             pn.Row(menu("tissue1"), menu("tissue2"), sizing_mode="stretch_width"),
             *map(slider, ("k1", "k2")),
             menu("scheme"),
             sizing_mode="stretch_width",
         )
+
+    def offer(self, the_case: bool, the_field: bool) -> None:
+        """Only controls that act on what is in view are shown."""
+        self.layout.visible = the_case
+        for part in self._of_the_field:
+            part.visible = the_field
 
     def _ask(self, accuracy: float | None) -> None:
         self._lab.verifying, self._lab.wanted_accuracy = True, accuracy
@@ -85,9 +96,8 @@ def _cost(case: Case) -> str:
     duration = (
         f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
     )
-    unknowns = f"{cost.unknowns / 1e3:,.0f} k" if cost.unknowns < 1e6 else f"{cost.unknowns / 1e6:.3g} M"
     items = [
-        Figure("Unknowns", f"≈ {unknowns}"),
+        Figure("Unknowns", f"≈ {pretty(float(f'{cost.unknowns:.2g}'), '')}"),
         Figure("Points / λ", f"≈ {points:.1f}" if points else "–", points),
         Figure("Time", f"≈ {duration}", seconds),
         Figure("Memory", f"≈ {cost.bytes / 1e9:,.1f} GB"),

@@ -7,8 +7,10 @@ from jmgtlab.app.workers.pool import Task
 from jmgtlab.case import derived
 from jmgtlab.case.geometry import BuiltShape
 from jmgtlab.case.model import Case
+from jmgtlab.case.tissues import THERMAL
 from jmgtlab.case.units import pretty
 from jmgtlab.results.layout import is_thermal
+from jmgtlab.thermal.properties import tissues_of
 
 type Notice = tuple[str, str]
 # A harmonic under this share of the fundamental cannot spoil the peaks.
@@ -52,6 +54,7 @@ def _of_the_run(lab: Lab, summary: Summary) -> list[Notice]:
     notices = [(text, "warning") for text in told]
     if viewed is not None and is_thermal(viewed.run):
         on = f"Heated for {pretty(lab.settings.heating, 's')} and cooled as long. " * (viewed is not summary)
+        on += "Media that are no tissue heat as water. " * bool(on and set(tissues_of(summary.case)) - THERMAL.keys())
         notices.append((f"{on}Properties are held fixed. For research, not for treatment planning.", "info"))
     if not is_thermal(summary.run):
         how = f"{fact('unknowns') or 0:,.0f} unknowns, {fact('steps') or 0:,.0f} {fact('scheme')} steps"

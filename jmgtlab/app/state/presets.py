@@ -38,12 +38,12 @@ def _bowl(length: float, width: float, aperture: float, radius: float) -> dict[s
 
 _TABLES: dict[str, dict[str, Any]] = {
     "focus": {
-        "geometry": _bowl(0.026, 0.022, 0.02, 0.02),
+        "geometry": _bowl(0.028, 0.022, 0.02, 0.02),
         "medium": {"tissue": "water", "tau": 2e-8},
-        "regions": [{"x": [0.006, 0.01]}, {"x": [0.01, 0.026]}],
+        "regions": [{"x": [0.006, 0.01]}, {"x": [0.01, 0.028]}],
         "source": {"frequency": 1e6, "power": 80, "ramp_cycles": 2},
-        "numerics": {"q": 5, "h": 0.95e-3, "t_end": 24e-6, "grading": 0.2}
-        | {"refine": {"x": [0.012, 0.026], "y": [0, 0.002], "h": 0.5e-3}},
+        "numerics": {"q": 5, "h": 0.95e-3, "t_end": 25e-6, "grading": 0.2}
+        | {"refine": {"x": [0.012, 0.028], "y": [0, 0.002], "h": 0.5e-3}},
     },
     "therapy": {
         "geometry": _bowl(0.044, 0.036, 0.032, 0.032),

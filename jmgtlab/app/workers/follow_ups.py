@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ import xarray as xr
 from jmgtlab.app.state.knobs import resized
 from jmgtlab.app.state.limits import outlook
 from jmgtlab.case.model import Case
+from jmgtlab.case.tissues import THERMAL
 from jmgtlab.errors import CaseError
 from jmgtlab.solver.accuracy.first_guess import first_guess
 from jmgtlab.solver.accuracy.verify import verify
@@ -17,8 +19,9 @@ from jmgtlab.solver.progress import Progress
 from jmgtlab.studies.jobs import Job
 from jmgtlab.studies.run_cache import RunCache
 from jmgtlab.thermal.heat import heat
+from jmgtlab.thermal.properties import tissues_of
 
-HEAT_FRAMES = 41
+_HEAT_FRAMES = 41
 # Of one trial, whose check takes about three times as long again.
 _MOST_SECONDS = 30
 _MOST_TRIALS = 5
@@ -42,9 +45,17 @@ class FollowUp(Job):
             run = solved.run(progress)
         with warnings_kept_quiet():
             if self.kind == "heat":
-                return heat(run, on=self.number, off=self.number, duty_cycle=1, snapshots=HEAT_FRAMES)
+                return heat(
+                    run, on=self.number, off=self.number, duty_cycle=1, snapshots=_HEAT_FRAMES, **_as_water(self.case)
+                )
             errors = verify(run.assign_attrs(case=self.case.replace(snapshots=0).to_toml()), progress=progress)
         return errors.to_dataset().assign_attrs(case=run.case)
+
+
+def _as_water(case: Case) -> dict[str, Any]:
+    """The page has no controls for thermal values, so a medium that has none takes water's."""
+    regions = [region for region, tissue in enumerate(tissues_of(case)) if tissue not in THERMAL]
+    return {key: dict.fromkeys(regions, THERMAL["water"][i]) for i, key in enumerate(("specific_heat", "conductivity"))}
 
 
 def _chosen(case: Case, accuracy: float, progress: Progress) -> xr.Dataset:
