@@ -57,14 +57,30 @@ def largest_ku(case: Case) -> float:
     return expected_peak(case) * max(abs(m.k) if isinstance(m.k, float) else 0.0 for m in derived.materials(case))
 
 
+def _focal_ku(case: Case) -> float:
+    """The same with the k at a bowl's focus, after the loss along its axis."""
+    if not isinstance(case.geometry, Bowl) or not (peak := expected_peak(case)):
+        return largest_ku(case)
+    assert case.source is not None
+    reach, materials = case.geometry.radius, derived.materials(case)
+    axis = np.outer(np.linspace(0, reach, 50), np.eye(case.geometry.dimension)[0])
+    crossed = np.zeros(len(axis), int)
+    for index, region in enumerate(case.regions, 1):
+        crossed[region.contains(axis)] = index
+    losses = np.abs([material.wavenumber(case.source.frequency, case.medium.tau).imag for material in materials])
+    k = materials[crossed[-1]].k
+    return float(peak * np.exp(-reach * losses[crossed].mean()) * abs(k)) if isinstance(k, float) else 0.0
+
+
 def softening(case: Case) -> float:
-    """−k u at its largest. Steepening raises the crests, to about twice their height once a shock forms."""
-    linear = largest_ku(case) * abs(case.medium.k_scale)
-    return linear * min(1 + 12 * linear, 2.2)
+    """−k u at its largest. Steepening raises a bowl's crests, to three times their height once a shock forms."""
+    linear = _focal_ku(case) * abs(case.medium.k_scale)
+    return linear * min(1 + 5 * linear + 200 * linear**2, 3.3 if isinstance(case.geometry, Bowl) else 1.5)
 
 
 def _slowing(allowance: float) -> float:
-    return float(np.sqrt((0.25 / (1 - allowance) - 1 / 12) * 6))
+    """How many times more steps than at the first allowance: a fit to the presets' stable steps."""
+    return float(((1 - _FIRST_ALLOWANCE) / (1 - allowance)) ** 1.6)
 
 
 @lru_cache(maxsize=32)
