@@ -1,6 +1,7 @@
 """Serving the dashboard on loopback, and using it in Chromium. The benchmark uses this too."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -22,6 +23,7 @@ PANEL_SERVE = [
     "127.0.0.1",
 ]
 PATIENCE = 180_000
+SMALL = "?frequency=2e5&h=0.003"
 
 # Notes each picture as the browser receives it: when, for which settings, and which frame.
 _WATCH_FRAMES = """() => {
@@ -66,6 +68,15 @@ def workers_of(server):
         with suppress(psutil.Error):
             found += [child] * ("jmgtlab.app.workers.worker" in child.cmdline())
     return found
+
+
+def heard(text):
+    """The first number in a label, in SI units."""
+    number, prefix = re.match(r"(?:× )?(-?[\d.]+(?:e[+-]\d+)?)(?: (/G|[pnµmkMG](?=[smHPW])))?", text).groups()
+    return (
+        float(number)
+        * {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9, "/G": 1e-9, None: 1}[prefix]
+    )
 
 
 class Tab:

@@ -1,7 +1,10 @@
 import os
+from contextlib import suppress
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from jmgtlab.files import cache_folder
 
 # Tests run two at a time, so each keeps to one thread. Those of threading start their own process.
 os.environ["NUMBA_NUM_THREADS"] = "1"
@@ -15,6 +18,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """One empty cache for the whole test run, shared by its workers."""
+    """One empty cache of runs, shared by the workers. Compiled code is named by its digest, so the user's serves."""
     base = tmp_path_factory.getbasetemp()
-    os.environ["JMGTLAB_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    private = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    private.mkdir(exist_ok=True)
+    for compiled in ("kernels", "forms"):
+        with suppress(FileExistsError):
+            (private / compiled).symlink_to(cache_folder(compiled).resolve())
+    os.environ["JMGTLAB_CACHE"] = str(private)

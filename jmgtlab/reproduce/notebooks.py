@@ -36,7 +36,9 @@ def _own_kernel() -> Iterator[None]:
     with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, JUPYTER_PATH=folder):
         spec = Path(folder, "kernels", "python3", "kernel.json")
         spec.parent.mkdir(parents=True)
-        command = [sys.executable, "-m", "ipykernel_launcher", "--log-level=ERROR", "-f", "{connection_file}"]
+        # A kernel that ran a study is ended before its worker pool, and loky would remark on tidying up after it.
+        python = [sys.executable, "-W", "ignore:resource_tracker:UserWarning"]
+        command = [*python, "-m", "ipykernel_launcher", "--log-level=ERROR", "-f", "{connection_file}"]
         env = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
         spec.write_text(json.dumps({"argv": command, "env": env, "display_name": "Python 3", "language": "python"}))
         yield

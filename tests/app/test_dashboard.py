@@ -1,63 +1,17 @@
-import re
-import sys
-from itertools import pairwise
+"""What the page shows is true to its case."""
 
-import imageio_ffmpeg
+import re
+
 import numpy as np
 import pytest
-from browser import PANEL_SERVE, Tab, chromium, served, workers_of
-from PIL import Image
-from support import EXAMPLES, distance, run, tube, wait_until
+from browser import SMALL, heard
+from support import distance, wait_until
 
 import jmgtlab as jl
 
 pytestmark = pytest.mark.xdist_group("dashboard")
 
-SMALL = "?frequency=2e5&h=0.003"
 BOWL = "?preset=focus&frequency=5e5&q=4&h=0.0015"
-LONG = "?h=0.0005&q=4"
-
-
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    log = tmp_path_factory.mktemp("server") / "log"
-    expiry = ["--check-unused-sessions", "500", "--unused-session-lifetime", "3000"]
-    with (
-        log.open("w") as output,
-        served([*PANEL_SERVE, *expiry], stderr=output) as (server, address),
-        chromium() as browser,
-    ):
-        yield server, address, browser
-        workers = workers_of(server)
-    assert "Traceback" not in log.read_text(), log.read_text()
-    wait_until(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))
-
-
-@pytest.fixture
-def open_tab(lab):
-    tabs = []
-    yield (
-        lambda query=SMALL, **options: (
-            tabs.append(Tab(lab[2], lab[1], f"focused_ultrasound{query}", **options)) or tabs[-1]
-        )
-    )
-    for tab in tabs:
-        tab.page.close()
-        assert tab.faults == []
-
-
-def peak_by_solve(**changes):
-    case = jl.cases.focused_ultrasound(**{"frequency": 2e5, "h": 0.003} | changes)
-    return float(jl.solve(case.replace(harmonics=3)).jmgt.summary().peak_positive)
-
-
-def heard(text):
-    """The first number in a label, in SI units."""
-    number, prefix = re.match(r"(?:× )?(-?[\d.]+(?:e[+-]\d+)?)(?: (/G|[pnµmkMG](?=[smHPW])))?", text).groups()
-    return (
-        float(number)
-        * {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9, "/G": 1e-9, None: 1}[prefix]
-    )
 
 
 def assert_true_to_its_case(tab, folder):
@@ -87,7 +41,7 @@ def assert_true_to_its_case(tab, folder):
 
 @pytest.mark.parametrize("size", [(1920, 1080), (1024, 768)])
 def test_the_page_opens_on_a_moving_field_with_its_controls_in_sight(open_tab, size):
-    tab = open_tab("", size=size)
+    tab = open_tab("", playing=True, size=size)
     tab.says("status", "Solved")
     wait_until(lambda: len({frame["frame"] for frame in tab.frames()}) > 10)
     for name in ("field", "tau", "k_scale", "q", "h", "equation", "waveform", "time", "status", "download-movie"):
@@ -191,70 +145,6 @@ def test_the_plane_wave_meets_its_closed_forms(open_tab):
     wait_until(lambda: tab.line("wave-form solved")[1].max() < 0.8 * before)
 
 
-def test_rapid_changes_end_on_the_last_and_no_old_frame_returns(open_tab):
-    tab = open_tab()
-    tab.peak()
-    for stops in (3, -5, 2, 6):
-        tab.slide("tau", stops)
-        tab.page.wait_for_timeout(250)
-    for _ in range(25):
-        tab.slide("tau", -3)
-        tab.slide("tau", 3)
-    expected = peak_by_solve(tau=1e-6)
-    wait_until(lambda: tab.peak() == pytest.approx(expected, rel=1e-9))
-    wait_until(lambda: tab.frames()[-1]["run"])
-    assert tab.label("tau").startswith("1 µs")
-    runs = [frame["run"] for frame in tab.frames()]
-    shown = [run for run in runs if run]
-    assert shown == sorted(shown) and shown[0] < shown[-1]
-    assert all(None in pair or pair[0] == pair[1] for pair in pairwise(runs))
-
-
-def test_recovery_after_a_blow_up_and_after_too_large_a_request(open_tab):
-    tab = open_tab(SMALL + "&k_scale=500&normal_gradient=1e10")
-    tab.says("status", "1 + k u fell")
-    tab.slide("k_scale", -1)
-    assert tab.peak() == pytest.approx(
-        peak_by_solve(k_scale=heard(tab.label("k_scale")), normal_gradient=1e10), rel=1e-9
-    )
-    large = open_tab("?h=0.0002&q=8")
-    large.says("status", "too large for the page")
-    large.choose("preset", "Steered array")
-    large.says("status", "Solved")
-
-
-def test_recovery_after_a_killed_worker(open_tab, lab):
-    tab = open_tab(LONG)
-    wait_until(tab.picture)
-    for worker in workers_of(lab[0]):
-        worker.kill()
-    tab.says("status", "ended unexpectedly")
-    tab.choose("preset", "The paper's arc")
-    tab.says("status", "Solved")
-
-
-def test_two_tabs_leave_each_other_alone_and_closing_one_frees_its_worker(open_tab, lab):
-    busy, other = open_tab(LONG), open_tab(SMALL + "&tau=5e-8")
-    assert other.peak() == pytest.approx(peak_by_solve(tau=5e-8), rel=1e-9)
-    busy.says("status", "Solving")
-    assert len(workers_of(lab[0])) <= 4
-    busy.page.close()
-    wait_until(lambda: max(worker.cpu_percent(1) for worker in workers_of(lab[0])) < 5, seconds=25)
-
-
-def test_downloads(open_tab, tmp_path):
-    tab = open_tab()
-    peak = tab.peak()
-    dataset = jl.open(tab.download("dataset", tmp_path))
-    assert float(dataset.jmgt.summary().peak_positive) == peak
-    assert jl.load_case(tab.download("case", tmp_path)) == dataset.jmgt.case
-    assert np.asarray(Image.open(tab.download("png", tmp_path))).std() > 10
-    movie = tab.download("movie", tmp_path, meanwhile=lambda: tab.says("download-movie", "%"))
-    assert imageio_ffmpeg.count_frames_and_secs(movie)[0] == dataset.sizes["time"]
-    assert run(sys.executable, tab.download("python", tmp_path), cwd=tmp_path).returncode == 0
-    assert float(jl.open(tmp_path / "jmgtlab-run.nc").jmgt.summary().peak_positive) == pytest.approx(peak, rel=1e-9)
-
-
 def test_views_pin_pick_and_zoom(open_tab):
     tab = open_tab()
     peak = tab.peak()
@@ -262,8 +152,6 @@ def test_views_pin_pick_and_zoom(open_tab):
     tab.says("status", "pinned run, τ = 10 ns")
     tab.slide("q", 1)
     tab.peak(other_than=peak)
-    tab.part("play").get_by_role("button").click()
-    tab.says("play", "Play")
     tab.part("time").get_by_role("slider").press("End")
     tab.says("time", "62.0 µs")
     wait_until(lambda: tab.frames()[-1]["frame"] == 74)
@@ -303,49 +191,6 @@ def test_views_pin_pick_and_zoom(open_tab):
     tab.page.mouse.move(box["x"] + 300, box["y"] + 200, steps=5)
     tab.page.mouse.up()
     new_picture("solid")
-
-
-def test_opening_files(open_tab, tmp_path):
-    tab = open_tab()
-    peak = tab.peak()
-    tab.upload(EXAMPLES / "plane_wave.toml")
-    peak = tab.peak(other_than=peak)
-    solved = jl.solve(jl.load_case(tab.download("case", tmp_path)))
-    assert peak == pytest.approx(float(solved.jmgt.summary().peak_positive), rel=1e-9)
-    wait_until(lambda: tab.part("curve").is_visible() and tab.line("curve field").size)
-
-    tube(accuracy="5 %", q=None, h=None, t_end=None).save(tmp_path / "asks.toml")
-    tab.upload(tmp_path / "asks.toml")
-    peak = tab.peak(other_than=peak)
-    assert peak == pytest.approx(1e5, rel=0.05)
-
-    solid = jl.cases.manufactured(dimension=3, q=2, n=2, t_end=0.01)
-    jl.save(swept := jl.sweep(solid, q=[2, 3], workers=1), tmp_path / "sweep.nc")
-    tab.upload(tmp_path / "sweep.nc")
-    peaks = swept.jmgt.summary().peak_positive.values
-    assert tab.peak(other_than=peak) == peaks[0]
-    tab.choose("run", "q = 3")
-    assert tab.peak(other_than=float(peaks[0])) == peaks[1]
-    tab.page.get_by_role("button", name="Slices").click()
-    wait_until(lambda: tab.picture("solid"))
-
-    hot = jl.heat(jl.solve(tube(tissue="liver", c=None, heat_source=True)), on=1)
-    jl.save(hot, tmp_path / "hot.nc")
-    tab.upload(tmp_path / "hot.nc")
-    wait_until(lambda: tab.figures().get("Hottest") == pytest.approx(float(hot.temperature_max.max())))
-    (tmp_path / "bad.toml").write_text('"<img src=x onerror=alert(1)>" = 1')
-    tab.upload(tmp_path / "bad.toml")
-    tab.says("opened", "unknown key '<img src=x")
-    tab.upload(EXAMPLES / "tissue_pulse.toml")
-    tab.says("opened", "cannot read one here")
-
-
-def test_a_bad_address_is_ignored_with_a_message(open_tab):
-    tab = open_tab(SMALL + "&tau=-1&k_scale=<b>sin(x)</b>&frequncy=1")
-    tab.says("status", "medium.tau")
-    tab.says("status", "unknown key 'frequncy'. Did you mean 'frequency'?")
-    tab.says("status", "<b>sin(x)</b>")
-    assert tab.peak() == pytest.approx(peak_by_solve(), rel=1e-9)
 
 
 def test_the_studies_follow_their_controls(open_tab):
