@@ -27,6 +27,9 @@ def read(tmp_path, content, **keys):
         "Hydrophone, 3 March\n\n" + CLEAN + ",\n\n",
         CLEAN.replace("time (us),pressure (kPa)", "Time [μs],PRESSURE [KPA]"),
         CLEAN.replace("time (us),pressure (kPa)", "t,p\nus,kPa"),
+        CLEAN.replace("(kPa)", "(kPa)\n-----,-----"),
+        CLEAN.replace("(kPa)", "(kPa)\nsince the trigger,needle hydrophone"),
+        CLEAN.replace("time (us),pressure (kPa)", "Time,Pressure\nus,kPa\nsince the trigger,needle"),
         CLEAN.replace("time (us),pressure (kPa)", "time_us,pressure_kPa"),
         '"time (us)","pressure (kPa)"\n"0","0"\n"0,5","1,25"\n"1","-2,5"\n"1,5","0"\n',
         "n,pressure (Pa),time (ns)\n1,0,0\n2,1250,500\n3,−2500,1000\n4,0,1500\n",
@@ -50,6 +53,10 @@ def test_units_may_come_from_the_case(tmp_path):
         (CLEAN.replace("1.25", "n/a"), "line 3: 'n/a' is not a number"),
         (CLEAN.replace("0,0\n", "0,\n"), "line 2"),
         (CLEAN.replace("0,0\n", "NaN,0\n"), "line 2: 'NaN'"),
+        (CLEAN.replace("0,0\n", "about 0.0,0\n"), "line 2: 'about 0.0'"),
+        ("time (us)\n0\n1\n2\n3\n", "no column of values"),
+        ("time (us),p (kPa)\n0 us,0\n1 us,1\n2 us,2\n3 us,0\n", "'time' holds no plain numbers"),
+        (CLEAN.replace("time (us),pressure (kPa)", "time,pressure\nticks,counts"), "'ticks' is not a unit"),
         (CLEAN.replace("0.5,", "#DIV/0!,"), "line 3: '#DIV/0!'"),
         (CLEAN + CLEAN, "line 6: a second table"),
         (CLEAN.replace("\n1,", "\n0.4,"), "line 4: time does not increase"),
@@ -83,6 +90,7 @@ EXPORTS = {
     "Keysight Infiniium": "Revision:,0,0\nPoints:,4,4\nXUnits:,second,second\nYUnits:,Volt,Volt\nData:,\n"
     + lines("{t},9,{v}"),
     "Rigol": "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,0.0e+00,5.0e-07\n" + lines("{n},9,{v},"),
+    "Rigol in German": "X,CH1,CH2,Start,Increment,\nFolge,Volt,Volt,0.0e+00,5.0e-07\n" + lines("{n},9,{v},"),
     "Rigol, no times": "CH1V,CH2V,t0 =0.0e+00, tInc = 5.0e-07,\n" + lines("9,{v},,"),
     "Siglent": "Record Length,Analog:4\nSample Interval,CH1:5e-7\nVertical Units,CH1:V,CH2:V\n"
     "Horizontal Scale,0.00001\nSource,CH1,CH2\nSecond,Value,Value\n" + lines("{t},9,{v}"),

@@ -41,6 +41,7 @@ class Heading(NamedTuple):
 def _spelled(unit: str) -> str:
     """A unit that is written out, or in another language, by its symbol."""
     unit = re.sub(r"^([mµμunp]?)S$", r"\1s", re.sub(r"^([mµμu]?)v$", r"\1V", unit.strip()))
+    unit = re.sub(r"(?:^|(?<=/))[CMU]M(?![A-Za-z])", lambda found: found[0].lower(), unit)
     for words, symbol in _WORDS.items():
         if parts := re.fullmatch(rf"(\w*?)(?:{words})", unit, re.IGNORECASE):
             stem = parts[1].lower() if len(parts[1]) > 1 else parts[1]

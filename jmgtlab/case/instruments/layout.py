@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from jmgtlab.case.instruments.delimited import Row, is_comment, is_number, number
 from jmgtlab.case.instruments.headings import INDEX, LENGTH, TIME, VOLTS, Heading, kind_of, read_heading
@@ -16,6 +17,7 @@ _SETTINGS = {
 }
 # Tektronix puts a setting, its value and its unit to the left of each channel's two columns.
 _BESIDE = ("record_length", "sample_interval")
+_PLAIN_CELLS = "Save both columns with a number in each cell, and the unit in the heading alone."
 
 
 @dataclass(frozen=True)
@@ -91,27 +93,44 @@ def _first_data_row(head: list[Row]) -> int:
     while header < 0 and first + 1 < len(head) and len(numeric[first]) < min(2, len(typical[len(typical) // 2])):
         first += 1
     while first > header + 1 and numeric[first - 1] and not is_comment(cells := head[first - 1][1]):
-        if re.search(r"[^\W\d]{4}|[:=]", cells[0]) or sum(map(bool, cells)) < 1 + (header < 0):
+        is_damaged = header >= 0 and re.fullmatch(r"[^:=]*\d[.,]\d[^:=]*", cells[0])
+        is_setting = not is_damaged and re.search(r"[^\W\d]{4}|[:=]", cells[0])
+        if is_setting or sum(map(bool, cells)) < 1 + (header < 0):
             break
         first -= 1
     return first
 
 
+def _has_units(cells: list[str]) -> bool:
+    """Whether it is a row of units, or names with their units."""
+    return any(read_heading(cell).unit for cell in cells if not is_number(cell))
+
+
+def _heading_rows(above: list[list[str]], width: int) -> list[list[str]]:
+    """Without the settings among them, nor the rules and remarks between them and the data."""
+    rows = [cells for cells in above if sum(map(bool, cells)) >= min(2, width) or (len(cells) > 1 and not cells[0])]
+    rows = [cells for cells in rows if _is_header(cells) or not (_settings([cells[:2]]) or any(map(is_number, cells)))]
+    rows = [cells for cells in rows if re.search(r"[^\W_]", "".join(cells))]
+    if not (named := [index for index, cells in enumerate(rows) if _is_header(cells)]):
+        return rows
+    header, rest = rows[: named[-1] + 1], rows[named[-1] + 1 :]
+    if rest and is_comment(rest[-1]):
+        return header
+    # Under bare names, words that we do not know may be their units.
+    return header + ([cells for cells in rest if _has_units(cells)] or ([] if _has_units(header[-1]) else rest))[:1]
+
+
 def _headings(above: list[list[str]], width: int) -> list[Heading]:
     """From a row of names, a row of units, or one above the other."""
-    rows = [cells for cells in above if sum(map(bool, cells)) >= min(2, width) or (len(cells) > 1 and not cells[0])]
-    named = [index for index, cells in enumerate(rows) if _is_header(cells)]
-    if named and is_comment(rows[-1]):
-        rows = rows[: named[-1] + 1]
-    rows = [cells for cells in rows if _is_header(cells) or not (_settings([cells[:2]]) or any(map(is_number, cells)))]
-    if not rows:
+    if not (rows := _heading_rows(above, width)):
         return []
     last = [Heading(cell) if is_number(cell) else read_heading(cell) for cell in rows[-1]]
     units = [each.unit if each.unit and not each.name else None for each in last]
     under_names = len(rows) > 1 and sum(map(bool, rows[-2])) >= sum(not is_number(c) for c in rows[-1] if c) - 1
     # A setting's name has several words.
     under_names = under_names and (" " not in rows[-2][0] or _is_header(rows[-2]))
-    if not under_names or not (any(units) or fold(rows[-1][0]) == "sequence"):
+    is_unknown = under_names and _is_header(rows[-2]) and not _is_header(rows[-1])
+    if not under_names or not (any(units) or is_unknown or fold(rows[-1][0]) == "sequence"):
         return last
     names = [read_heading(cell) for cell in rows[-2]]
     names += [Heading()] * (len(last) - len(names))
@@ -132,9 +151,18 @@ def _setting(said: dict[str, list[str]], key: str) -> float | None:
     return number(0, text, "," if "," in text else ".") if is_number(text) else None
 
 
+def _with_sequence_named(head: list[Row]) -> list[Row]:
+    """Rigol's row under Start and Increment, whatever its first word."""
+    for index, ((_, names), (line, cells)) in enumerate(pairwise(head[:30]), start=1):
+        if {"start", "increment"} <= set(map(fold, names[2:])) and cells[0] and not is_number(cells[0]):
+            return [*head[:index], (line, ["Sequence", *cells[1:]]), *head[index + 1 :]]
+    return head
+
+
 def find_layout(head: list[Row]) -> Layout:
     if (beside := _beside_settings(head)) is not None:
         return beside
+    head = _with_sequence_named(head)
     first = _first_data_row(head)
     above, data = [cells for _, cells in head[:first]], [cells for _, cells in head[first:] if not is_comment(cells)]
     said = _settings(above)
@@ -149,6 +177,9 @@ def find_layout(head: list[Row]) -> Layout:
     said |= _settings([[each.name, each.unit or ""] for each in headings if fold(each.name) in ("start", "increment")])
     is_sequence = len(filled) == 1 or ("increment" in said and all(headings[c].kind == VOLTS for c in filled))
     axes = [c for c in filled if headings[c].kind == TIME] or [c for c in filled if headings[c].kind == LENGTH]
+    unread = [each for each in headings if each.kind == LENGTH or (each.kind == TIME and each.unit)]
+    if not axes and unread and not said.get("increment"):
+        raise ValueError(f"the column '{unread[0].name or unread[0].unit}' holds no plain numbers. {_PLAIN_CELLS}")
     if not axes and not is_sequence:
         swapped = len(filled) == 2 and headings[filled[0]].kind not in (None, INDEX)
         axes = [filled[swapped]]
@@ -161,7 +192,8 @@ def find_layout(head: list[Row]) -> Layout:
             )
         filled, axes = [c for c in filled if c not in axes], moving
     channels: list[Channel] = []
-    values = [c for c in filled if c not in axes]
+    if not (values := [c for c in filled if c not in axes]):
+        raise ValueError(f"it has times or positions, but no column of values. {_PLAIN_CELLS}")
     for column in [c for c in values if headings[c].kind != INDEX] or values:
         axis = max((c for c in axes if c < column), default=axes[0] if axes else None)
         heading, along = headings[column], Heading("index") if axis is None else headings[axis]
