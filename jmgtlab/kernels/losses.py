@@ -60,6 +60,7 @@ def captured_losses(
     viscosity: np.ndarray,
     damping: np.ndarray,
     damper_rates: np.ndarray,
+    has_front: np.ndarray,
     out: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
@@ -81,5 +82,5 @@ def captured_losses(
         if work.damper.acts[batch]:
             multiply(damping, u, left)
             lost += rows(damper_rates, batch)[0] * mass.product(work.mass, batch, left, left, room)
-            lost += _lost_by_steepening(work, batch, nodes, right, room)
+            lost += rows(has_front, batch)[0] * _lost_by_steepening(work, batch, nodes, right, room)
         rows(out, batch)[0] = lost

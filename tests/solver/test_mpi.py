@@ -21,10 +21,17 @@ CASES = {
         pressure=1e6,
         ramp_cycles=1,
     ),
-    "shock": lambda: tube(B_over_A=5, pressure="20 MPa", h="0.1 mm", tissue="liver", t_end="9 us"),
+    "shock": lambda: tube(B_over_A=5, pressure="20 MPa", h="0.1 mm", tissue="liver", t_end="9 us", heat_source=True),
     "3D errors": lambda: jl.cases.manufactured(dimension=3, q=2, n=2, t_end=0.05, steps=80, k=0.2),
-    "axis": lambda: small_arc(
-        geometry={"shape": "bowl", "length": 0.04, "width": 0.03, "aperture": 0.02, "depth": 0.002}, t_end="10 us"
+    "rings and a point": lambda: small_arc(
+        geometry={"shape": "bowl", "length": 0.04, "width": 0.03, "aperture": 0.02, "depth": 0.002},
+        boundaries={"pressure_release": "side"},
+        sources=[
+            {"frequency": 1.5e5, "power": 50, "ramp_cycles": 1, "hole": 0.004, "elements": 3, "focus": [0.015, 0]},
+            {"frequency": 1.5e5, "power": 1, "ramp_cycles": 1, "position": [0.02, 0]},
+        ],
+        t_end="15 us",
+        heat_source=True,
     ),
 }
 

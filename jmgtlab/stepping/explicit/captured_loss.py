@@ -22,14 +22,16 @@ class CapturedLoss:
             # The damper divides by r, and its rates carry the least r.
             scale = operators.units.radius / operators.space.domain.vertices[: len(scale), :, 1].mean(axis=1)
         self._to_rates = batches.pack(scale)
-        self.viscosity, self._rates = batches.rows(batches.count), batches.rows(batches.count)
+        self.viscosity, self._rates, self._has_front = (batches.rows(batches.count) for _ in range(3))
         self._lost, self._scratch = batches.rows(batches.count), batches.rows(1, 5 * batches.nodes)
-        self._arguments = work, self.viscosity, self._damping, self._rates, self._lost, self._scratch
+        self._arguments = work, self.viscosity, self._damping, self._rates, self._has_front, self._lost, self._scratch
         self._kernel = captured_losses.compile(tuple(map(captured_losses.typeof_pyval, self._arguments)))
 
     def __call__(self) -> np.ndarray:
         """In joules, for each owned cell."""
         np.multiply(self._work.damper.rates[:, 0], self._to_rates, out=self._rates)
+        # By cell and not by batch, so that the loss does not depend on how cells are grouped.
+        np.logical_or(self._work.shocks.largest[:, 2] > 0, self._rates > 0, out=self._has_front)
         self._kernel(*self._arguments)
         self.viscosity[:] = self._work.shocks.viscosity
         return self._operators.batches.unpack(self._lost) * self._operators.units.mass
