@@ -3,6 +3,7 @@
 import base64
 import io
 import time
+from collections import deque
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -47,7 +48,7 @@ class Player:
         self.index = 0
         self._run = 0
         self._through: tuple[float, ...] | None = None
-        self._drawing: tuple[Reel, Shot, int, Future[str]] | None = None
+        self._drawing: deque[tuple[Reel, Shot, int, Future[str]]] = deque()
         self._drawn: dict[int, str] = {}
         self._shown: int | None = None
         self._due = 0.0
@@ -106,14 +107,14 @@ class Player:
 
     def tick(self) -> None:
         reel, now = self.reel, time.monotonic()
-        if self._drawing is not None:
-            drawn_reel, drawn_shot, index, picture = self._drawing
-            if not picture.done():
-                return
-            self._drawing = None
+        while self._drawing and self._drawing[0][3].done():
+            drawn_reel, drawn_shot, index, picture = self._drawing.popleft()
             if drawn_reel is reel and drawn_shot == self.shot:
                 self._drawn[index] = picture.result()
         if reel is None or reel.ready == 0:
+            return
+        # In playback a second frame waits its turn, so that the drawing thread does not idle until the next tick.
+        if len(self._drawing) >= (2 if self.playing and not reel.live else 1):
             return
         self._screen.dress(reel)
         if reel.live and self.playing and not self._drawn:
@@ -143,8 +144,10 @@ class Player:
         )
         if shot.style == "curve":
             self._drawn[index] = ""
-        elif (missing := next((i for i in wanted if i not in self._drawn), None)) is not None:
-            self._drawing = (reel, shot, missing, on_render_thread(_encode, self._canvas, reel, missing, shot))
+            return
+        asked = {each[2] for each in self._drawing if each[0] is reel and each[1] == shot}
+        if (missing := next((i for i in wanted if i not in self._drawn and i not in asked), None)) is not None:
+            self._drawing.append((reel, shot, missing, on_render_thread(_encode, self._canvas, reel, missing, shot)))
 
     def _present(self, reel: Reel, index: int) -> None:
         assert self.shot is not None
