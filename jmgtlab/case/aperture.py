@@ -51,7 +51,9 @@ def _elements(value: Any) -> int | tuple[tuple[float, float], ...]:
 
 def _apodisation(value: Any) -> str | tuple[float, ...]:
     if not isinstance(value, str):
-        return tuple(to_si(weight, "gain") for weight in as_list(value))
+        if not any(weights := tuple(to_si(weight, "gain") for weight in as_list(value))):
+            raise ValueError("every weight is 0, so nothing would sound. Give an element a weight such as 1.")
+        return weights
     if (name := fold(value).replace("hanning", "hann")) not in WINDOWS:
         raise ValueError(f"unknown window '{value}'. {suggestion(value, WINDOWS)}")
     return name

@@ -35,6 +35,7 @@ _EXAMPLES = {
     "J/kg/K": ("a specific heat", "3540 J/kg/K"),
     "W/m/K": ("a thermal conductivity", "0.52 W/m/K"),
     "1/s": ("a perfusion rate", "860 ml/min/kg"),
+    "kg/m^3/s": ("a perfusion", "15 kg/m^3/s"),
     "m^3/s/kg": ("a perfusion", "860 ml/min/kg"),
     "V": ("a voltage", "20 mV"),
     "V/Pa": ("a sensitivity", "50 mV/MPa"),

@@ -9,6 +9,7 @@ from jmgtlab.case import derived
 from jmgtlab.case.aperture import WINDOWS
 from jmgtlab.case.formula import as_formula
 from jmgtlab.case.geometry import BuiltShape, Transducer
+from jmgtlab.case.units import pretty
 from jmgtlab.element import face_vertices, quadrature
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.problem import Problem
@@ -17,6 +18,8 @@ from jmgtlab.results.subdivision import lattice
 
 # Into how many parts a face's edge is cut to find an element's share of it, by the domain's dimension.
 _PARTS = {2: 512, 3: 12}
+# In sizes of the domain.
+_FARTHEST_FOCUS = 100
 
 
 class Emitter:
@@ -94,8 +97,20 @@ class Emitter:
             if source.focus is None:
                 path = by_element(-points[..., self._axis] * np.sin(source.steering or 0.0))
             else:
-                path = by_element(np.linalg.norm(points - source.focus, axis=-1))
+                path = by_element(self._path_to(np.array(source.focus)))
             self.delays = self.delays + (self._range(path)[1] - path) / self.speed
+
+    def _path_to(self, focus: np.ndarray) -> np.ndarray:
+        """Negative to a focus behind the source, from which the wave then seems to spread."""
+        size, towards = self.problem.crossing_time * self.speed, focus - self.rule.points
+        distances = np.linalg.norm(towards, axis=-1)
+        if (nearest := self._range(distances)[0]) > _FARTHEST_FOCUS * size:
+            raise CaseError(
+                f"sources.{self.index}.focus: lies {pretty(nearest, 'm')} away, far beyond the domain. "
+                'A bare number is in metres; write "30 mm" for millimetres. For a flat front, use steering = 0.'
+            )
+        is_behind = self._range((towards * self.rule.normals).sum(axis=-1))[0] > 0
+        return -distances if is_behind else distances
 
     def _covered(self, spans: np.ndarray, middle: float) -> np.ndarray:
         domain, element, rule = self.problem.domain, self.problem.space.element, self.rule

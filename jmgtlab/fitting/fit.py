@@ -117,7 +117,7 @@ def _weights(targets: list[Target], noise: Any) -> list[np.ndarray]:
         for target, stated in zip(targets, noise if isinstance(noise, list) else [noise] * len(targets), strict=True):
             spread = target.flattened(to_si(stated, target.unit) if isinstance(stated, str) else stated)
             if not (spread > 0).all():
-                raise ValueError("must be positive everywhere.")
+                raise ValueError("must be positive everywhere")
             weights.append(1 / spread)
     except (ValueError, TypeError, IndexError) as error:
         raise CaseError(f"noise: give a number or an array for each measurement, in its unit ({error}).") from None

@@ -78,7 +78,7 @@ def uncertainty(
     freedom = len(residual) - int(seen.sum())
     leverages = np.split((left[:, seen] ** 2).sum(axis=1), np.cumsum(list(map(len, residuals)))[:-1])
     if known_noise:
-        variances = np.full(len(residual), max(1, residual @ residual / max(freedom, 1)))
+        variances = np.full(len(residual), max(1.0, residual @ residual / max(freedom, 1)))
     else:
         variances = np.concatenate(list(map(noise_variances, residuals, models, leverages)))
         # So that two standard errors cover 95 % with few points too.

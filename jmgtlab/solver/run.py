@@ -28,8 +28,8 @@ from jmgtlab.solver.guards import outcome, resolution
 from jmgtlab.solver.guards.drive import drive_warning
 from jmgtlab.solver.guards.power import power_warnings
 from jmgtlab.solver.guards.shocks import shock_report
+from jmgtlab.solver.guards.signals import late_element_warnings, waveform_warnings
 from jmgtlab.solver.guards.watch import Watch
-from jmgtlab.solver.guards.waveform import waveform_warnings
 from jmgtlab.solver.plan import Plan, size_of
 
 
@@ -45,7 +45,7 @@ class Run:
         self._check_resolution()
         if not self.watch.warnings and (sharp := drive_warning(problem, plan)):
             self.watch.warnings["drive"] = sharp
-        self.watch.warnings |= waveform_warnings(problem)
+        self.watch.warnings |= waveform_warnings(problem) | late_element_warnings(problem)
         self.stepper = stepper = plan.stepper(problem, wave)
         self.steps_recorded = 0
         self.stepping_seconds = 0.0

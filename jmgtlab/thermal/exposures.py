@@ -37,7 +37,9 @@ def celsius(value: Any) -> float:
     except ValueError:
         degrees = -1e3
     if not -50 <= degrees < 100:
-        raise CaseError(f'baseline: {text[:40]} is no temperature from −50 to 100 °C. Write it like "37 °C".')
+        raise CaseError(
+            f'baseline: {text[:40]} is no temperature in °C or K from −50 to 100 °C. Write it like "37 °C".'
+        )
     return degrees
 
 
@@ -90,6 +92,8 @@ def read_exposures(defaults: dict[str, Any], exposures: Any, repeat: Any) -> tup
             Phase(_seconds("on", exposure["on"]), source, duty),
             Phase(_seconds("off", exposure["off"]), source, 0),
         ]
-    if not phases or repeat not in range(1, 1 + 2 * _MOST_EXPOSURES // len(phases)):
+    if not phases:
+        raise CaseError('exposures: the list is empty. Give one, such as {"on": "5 s"}, or leave it out.')
+    if repeat not in range(1, 1 + 2 * _MOST_EXPOSURES // len(phases)):
         raise CaseError(f"repeat: must be a whole number, for 1 to {_MOST_EXPOSURES} exposures in all.")
     return results, [phase for phase in phases if phase.duration] * int(repeat)

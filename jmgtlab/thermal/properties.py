@@ -1,5 +1,6 @@
 """The thermal values of each region: a tissue's, or the user's."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
-from jmgtlab.case.text import fold
+from jmgtlab.case.text import fold, plain
 from jmgtlab.case.tissues import ALIASES, THERMAL, TISSUES
 from jmgtlab.case.units import to_si
 from jmgtlab.errors import CaseError
 
 # Per cubic metre and kelvin.
 _BLOOD_CAPACITY = TISSUES["blood"]["rho"] * THERMAL["blood"][0]
+_LEAST_SPECIFIC_HEAT = 50
 _KEYS = ("specific_heat", "conductivity", "perfusion", "absorbed_fraction")
 
 
@@ -46,16 +48,28 @@ def _by_region(key: str, stated: Any, tissues: list[str | None]) -> list[Any]:
     return values
 
 
+def _with_slashes(text: str) -> str:
+    """As in W/m/K, from W/(m·K), W/mK or W/m °C."""
+    top, slash, bottom = re.sub(r"(?:[°º]|deg)\s?C", "K", plain(text)).partition("/")
+    bottom = re.sub(r"\b(m|kg)K\b", r"\1/K", re.sub(r"100\s?g", "hg", bottom))
+    return top + slash + "/".join(re.findall(r"[^\s/()·⋅*]+", bottom.replace("**", "^")))
+
+
 def _in_si(key: str, value: Any, density: float) -> float:
+    value = _with_slashes(value) if isinstance(value, str) else value
     try:
-        if key == "perfusion" and "g" in str(value):
-            number = density * to_si(str(value).replace("100g", "hg").replace("100 g", "hg"), "m^3/s/kg")
+        if key == "perfusion" and re.match(r"[^/]*\d[\s(]*k?g\b|[^/]* (?:kilo)?gram", str(value)):
+            number = to_si(value, "kg/m^3/s") / TISSUES["blood"]["rho"]
+        elif key == "perfusion" and "g" in str(value):
+            number = density * to_si(value, "m^3/s/kg")
         else:
             number = to_si(value, dict(zip(_KEYS, ("J/kg/K", "W/m/K", "1/s", ""), strict=True))[key])
     except ValueError as error:
         raise CaseError(f"{key}: {error}") from None
-    if number < 0 or (key == "specific_heat" and number == 0):
+    if number < 0:
         raise CaseError(f"{key}: must be positive, and is {value}.")
+    if key == "specific_heat" and number < _LEAST_SPECIFIC_HEAT:
+        raise CaseError(f'specific_heat: {number:g} J/kg/K is below that of any material. Write it like "3.6 kJ/kg/K".')
     if key == "absorbed_fraction" and number > 1:
         raise CaseError(f'absorbed_fraction: must be at most 1, and is {value}. Write per cent as "31 %".')
     if key == "perfusion" and number > 1:

@@ -8,7 +8,7 @@ import xarray as xr
 from jmgtlab.case.units import to_si
 from jmgtlab.errors import ResultError
 from jmgtlab.results import beam
-from jmgtlab.results.layout import AXES
+from jmgtlab.results.layout import AXES, is_thermal
 from jmgtlab.results.prefixes import prefixed
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.views.scales import one_field
@@ -44,11 +44,11 @@ def profile(
     return _curve(positions, along, length_unit(mesh), values, field.attrs.get("long_name", "field"), unit)
 
 
-def probe_signal(dataset: xr.Dataset, probe: int) -> tuple[np.ndarray, np.ndarray]:
-    """Times and pressures."""
-    if "probe_u" not in dataset or not 0 <= probe < dataset.sizes["probe"]:
+def probe_signal(dataset: xr.Dataset, probe: int, name: str = "probe_u") -> tuple[np.ndarray, np.ndarray]:
+    """Times and values."""
+    if name not in dataset or not 0 <= probe < dataset.sizes["probe"]:
         raise ResultError(f"This run has no probe {probe}. Add its point to record.probes and solve again.")
-    signal = dataset["probe_u"].isel(probe=probe)
+    signal = dataset[name].isel(probe=probe)
     if signal.ndim > 1:
         raise ResultError("The dataset holds several runs. Select one with .sel().")
     signal = signal.dropna("step_time")
@@ -69,7 +69,10 @@ def amplitude_spectrum(times: np.ndarray, pressures: np.ndarray) -> tuple[np.nda
 
 
 def waveform(dataset: xr.Dataset, probe: int = 0) -> Any:
-    """The pressure at a probe, at every step."""
+    """The pressure at a probe, at every step; or a heating's temperature there."""
+    if is_thermal(dataset):
+        times, degrees = probe_signal(dataset, probe, "probe_temperature")
+        return _curve(times, "time", prefixed(times[-1], "s"), degrees, "temperature", (1.0, "°C"))
     times, pressures = probe_signal(dataset, probe)
     return _curve(
         times, "time", prefixed(times[-1], "s"), pressures, "pressure", prefixed(np.abs(pressures).max(), "Pa")

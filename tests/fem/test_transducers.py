@@ -170,6 +170,28 @@ def test_echoes_that_change_the_power_are_told():
     assert jl.solve(case.replace(boundaries={"absorbing": ["xmin"]}, regions=[])).warnings == ""
 
 
+def strip(**source):
+    return jl.Case(
+        geometry={"shape": "box", "lower": [0, "-12 mm"], "upper": ["9 mm", "12 mm"], "absorbing_layer": "6 mm"},
+        medium={"c": C},
+        source=TONE | {"pressure": 1, "y": ["-8 mm", "8 mm"]} | source,
+        numerics={"q": 4, "h": "1.4 mm", "t_end": "26 us"},
+        record={"harmonics": 1, "snapshots": 0},
+    )
+
+
+def test_a_focus_behind_the_source_spreads_the_wave():
+    x, y = np.linspace(3e-3, 8e-3, 11), 0.016 * (np.arange(800) - 399.5) / 800
+    theirs = np.abs(K / 2 * 2e-5 * hankel1(0, K * np.hypot(x[:, None], y)) @ np.exp(1j * K * np.hypot(0.01, y)))
+    assert distance(on_axis(jl.solve(strip(focus=["-10 mm", 0])), x), theirs) < 0.02
+
+
+def test_a_focus_or_a_delay_with_its_unit_forgotten_is_told():
+    with pytest.raises(jl.CaseError, match="15 m away"):
+        jl.solve(strip(focus=[15, 0]))
+    assert "starts only at 1 s" in jl.solve(strip(elements=2, delays=[0, 1])).warnings
+
+
 def test_an_item_of_a_list_is_a_key():
     case = bowl(pressure=1, elements=2, phases=[0, 0]).replace(**{"source.phases.1": "90 deg"})
     assert case.source.phases == pytest.approx((0, np.pi / 2))
@@ -188,6 +210,7 @@ def test_an_item_of_a_list_is_a_key():
         ({"power": 1, "elements": [[0, "32 mm"]]}, "radii"),
         ({"power": 1, "elements": [[0, 1, 2]]}, "two ends"),
         ({"power": 1, "elements": 4, "phases": [0, 1]}, "one to each"),
+        ({"power": 1, "elements": 2, "apodisation": [0, 0]}, "nothing would sound"),
         ({"pressure": 1, "position": ["9 mm", 0]}, "distance"),
         ({"power": 1, "position": [9, 0]}, "outside the domain"),
     ],

@@ -91,6 +91,12 @@ def test_one_tone_cannot_tell_b_from_tau():
     assert np.isinf(fit.standard_error.sel(key=["tau", "b"])).all()
 
 
+def test_a_stated_noise_sets_the_error_though_the_data_are_cleaner():
+    level = xr.DataArray(np.full(16, 8e4), {"x": np.linspace(1e-3, 11e-3, 16)}, name="harmonics")
+    fit = jl.fit(tube(), level, vary={"scale": (0.1, 2)}, noise="4 kPa", workers=1)
+    assert (fit.value.item(), fit.standard_error.item()) == pytest.approx((0.8, 0.04 / 16**0.5), rel=0.02)
+
+
 def test_a_value_on_its_bound_has_no_standard_error():
     with pytest.warns(jl.JmgtlabWarning, match="tau sits on its bound, 30 ns"):
         fit = jl.fit(PULSE.replace(b=B), pulses(), vary={"tau": (0, 3e-8)}, workers=1)

@@ -139,6 +139,8 @@ def test_it_saves_plots_and_exports_like_any_result(ball, tmp_path):
         ({"on": 1, "duty_cycle": 50}, "at most 1"),
         ({"on": 1, "perfusion": 860}, "ml/min/kg"),
         ({"on": 1, "conductivity": {"fat": 1}}, "no region or tissue 'fat'"),
+        ({"on": 1, "specific_heat": 3.6}, "kJ/kg/K"),
+        ({"exposures": []}, "the list is empty"),
         ({"on": 1, "baseline": 310}, "37 °C"),
         ({"exposures": [{"one": 1}]}, "Did you mean 'on'"),
     ],
@@ -146,6 +148,19 @@ def test_it_saves_plots_and_exports_like_any_result(ball, tmp_path):
 def test_bad_arguments_are_named(line, arguments, message):
     with pytest.raises(jl.JmgtlabError, match=message):
         jl.heat(line, **arguments)
+
+
+@pytest.mark.parametrize("perfusion", [0.02, "21 kg/m^3/s", "21 kg/(m^3 s)", "1112 ml/min/kg", "111.2 ml/100g/min"])
+def test_perfusion_in_any_usual_unit_sets_the_steady_rise(line, perfusion):
+    hot = jl.heat(with_source(line, 1e5 + 0 * line.x), on=1000, perfusion=perfusion)
+    assert jl.views.waveform(hot).range(1) == pytest.approx((37, 37 + 1e5 / (21 * 3617)), abs=2e-3)
+
+
+@pytest.mark.parametrize("per", ["/{}/K", "/({} K)", "/({}·K)", "/{}K", "/{} °C"])
+def test_thermal_units_as_tables_print_them(line, per):
+    printed = {"specific_heat": "3.6 kJ" + per.format("kg"), "conductivity": "0.5 W" + per.format("m")}
+    plain = jl.heat(line, on=5, specific_heat=3600, conductivity=0.5)
+    assert distance(jl.heat(line, on=5, **printed).temperature, plain.temperature) < 1e-12
 
 
 def test_what_is_missing_is_named(line):

@@ -1,8 +1,9 @@
-"""Whether a measured waveform brings more than its pulse: a wait before it, or a baseline under it."""
+"""Whether a source sends what was meant: a wait may keep it out of the run, and a waveform may bring a baseline."""
 
 import numpy as np
 
 from jmgtlab.case.units import pretty
+from jmgtlab.fem.emitters import emitters_of
 from jmgtlab.fem.problem import Problem
 
 # A wait matters beyond this share of the run, and a baseline beyond this share of the peak.
@@ -29,6 +30,17 @@ def waveform_warnings(problem: Problem) -> dict[str, str]:
                 "sent as pressure. If it is the instrument's, add detrend = true beside the file."
             )
     return found
+
+
+def late_element_warnings(problem: Problem) -> dict[str, str]:
+    t_end = problem.case.numerics.end
+    for emitter in emitters_of(problem):
+        if emitter.longest_delay and (start := emitter.source.delay + emitter.longest_delay) >= t_end:
+            return {
+                "late": f"sources.{emitter.index}: a part of it starts only at {pretty(start, 's')}, after t_end, "
+                f"{pretty(t_end, 's')}. Raise t_end, or check the delays: a bare number is in seconds."
+            }
+    return {}
 
 
 def _way(problem: Problem, index: int) -> float:
