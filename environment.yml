@@ -19,6 +19,7 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jinja2>=3.1
+  - jupyter_client>=8.6
   - loky>=3.5
   - matplotlib-base>=3.9
   - netcdf4>=1.7.2

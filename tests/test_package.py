@@ -23,6 +23,7 @@ CONDA_NAMES = {
     "python-gmsh": "gmsh",
     "matplotlib-base": "matplotlib",
     "dask-core": "dask",
+    "jupyter_client": "jupyter-client",
 }
 
 

@@ -5,8 +5,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from nbformat import v4, write
 from support import JMGTLAB, ROOT, run
 
+from jmgtlab.reproduce import notebooks
 from jmgtlab.reproduce.checks import Check
 
 
@@ -39,6 +41,28 @@ def test_a_solver_without_the_b_term_fails_the_report(tmp_path):
     assert "Error in u: τ = 1e-06, q = 3, n = 24" in done.stdout
     report = (tmp_path / "out" / "report.html").read_text()
     assert "some checks failed" in report and "Skipped in this run: 1_tour.ipynb, 3_" in report
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_what_a_kernel_prints_is_kept_only_if_its_notebook_fails(dies, tmp_path, monkeypatch, capfd):
+    source = [
+        "import os",
+        "os.write(2, b'a complaint')",
+        "os._exit(1)" * dies,
+        "open('1_noisy_checks.csv', 'w').write('quantity,reference,ours,tolerance,kind\\nA,1,1,0,ratio')",
+    ]
+    cells = [v4.new_markdown_cell("# Noisy"), v4.new_code_cell(metadata={"tags": ["parameters"]})]
+    kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+    notebook = v4.new_notebook(cells=[*cells, v4.new_code_cell("\n".join(source))], metadata={"kernelspec": kernel})
+    write(notebook, tmp_path / "1_noisy.ipynb")
+    monkeypatch.setattr(notebooks, "notebook_folder", lambda: tmp_path)
+    log = tmp_path / "out" / "1_noisy_kernel.log"
+
+    assert notebooks.reproduce(log.parent, True, [], False) is not dies
+    printed = capfd.readouterr()
+    assert "a complaint" not in printed.out + printed.err
+    assert log.exists() is dies and (log.name in printed.out) is dies
+    assert not dies or "a complaint" in log.read_text()
 
 
 def test_plain_papermill_needs_no_kernel_set_up(tmp_path):
