@@ -1,14 +1,14 @@
-"""The page: its layout, its address, and the clock that keeps it in step with the lab."""
+"""The page: its layout, its address, and what keeps it in step with the lab."""
 
 import logging
 import sys
 import time
-from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 import panel as pn
 
+from jmgtlab.app.clock import Clock
 from jmgtlab.app.panels import markup
 from jmgtlab.app.panels.field_tab import FieldTab
 from jmgtlab.app.panels.plane_wave_tab import PlaneWaveTab
@@ -25,7 +25,6 @@ from jmgtlab.case.text import suggestion
 from jmgtlab.errors import SetupError
 from jmgtlab.machine import require_opengl
 
-_TICK_MILLISECONDS = 11
 # While a run is awaited, and otherwise.
 _SYNC_SECONDS, _IDLE_SYNC_SECONDS = 0.03, 0.12
 _TABS = {
@@ -62,11 +61,8 @@ class Page:
         self._sync_due, self._address = 0.0, ""
         self._sidebar.show()
         self._sync()
-        self._clock = pn.state.add_periodic_callback(self._tick, _TICK_MILLISECONDS)
-        # Pictures for a browser that is still loading would only take cores from it and from the solver.
-        self._is_loaded = self._location is None
+        self._clock = Clock(self._tick, is_served=self._location is not None)
         if self._location is not None:
-            pn.state.onload(lambda: setattr(self, "_is_loaded", True))
             pn.state.on_session_destroyed(lambda _: self.close())
 
     def _read_address(self, query: dict[str, str]) -> str:
@@ -142,7 +138,7 @@ class Page:
             if time.monotonic() >= self._sync_due:
                 self._sync()
                 self._sync_due = time.monotonic() + (_SYNC_SECONDS if self._is_awaiting() else _IDLE_SYNC_SECONDS)
-            if self._tabs.active == 0 and self._is_loaded:
+            if self._tabs.active == 0:
                 self._field.player.tick()
         except Exception as error:  # else it would recur at every tick, and the page would freeze
             logging.getLogger(__name__).exception("The page could not show a run")
@@ -195,8 +191,7 @@ class Page:
             self._location.search = self._address = address
 
     def close(self) -> None:
-        with suppress(ValueError):
-            self._clock.stop()
+        self._clock.stop()
         self._lab.agenda.want([])
         self._field.player.close()
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import imageio_ffmpeg
 import numpy as np
 import pytest
-from browser import SMALL, heard, workers_of
+from browser import PANEL_SERVE, SMALL, Tab, heard, served, workers_of
 from PIL import Image
 from support import EXAMPLES, run, tube, wait_until
 
@@ -71,6 +71,14 @@ def test_two_tabs_leave_each_other_alone_and_closing_one_frees_its_worker(open_t
     assert len(workers_of(lab[0])) <= 4
     busy.page.close()
     wait_until(lambda: max(worker.cpu_percent(1) for worker in workers_of(lab[0])) < 5, seconds=25)
+
+
+def test_a_closed_tab_costs_nothing_while_its_session_lingers(lab):
+    with served([*PANEL_SERVE, "--unused-session-lifetime", "3600000"]) as (server, address):
+        tab = Tab(lab[2], address, f"focused_ultrasound{SMALL}")
+        wait_until(lambda: len(tab.frames()) > 10)
+        tab.page.close()
+        wait_until(lambda: server.cpu_percent(2) < 3, seconds=30)
 
 
 def test_downloads(open_tab, tmp_path):
