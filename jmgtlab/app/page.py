@@ -109,9 +109,7 @@ class Page:
                 "scrollbar-width": "thin",
             },
         )
-        body = pn.Row(
-            self._controls, self._tabs, sizing_mode="stretch_both", styles={"min-height": "0", "flex": "1 1 0"}
-        )
+        body = pn.Row(self._controls, self._tabs, sizing_mode="stretch_both", styles=markup.SHRINKS)
         return pn.Column(header, body, sizing_mode="stretch_both", min_height=660, styles=markup.FONT)
 
     def _turn(self, name: str, value: Any) -> None:

@@ -28,6 +28,8 @@ MAX_DEGREE = 10
 STEP_KEYS = ("dt", "steps", "cfl", "dt_scale")
 _NEWMARK_KEYS = ("nonlinearity", "newmark_beta", "newmark_gamma", "newmark_delta", "newmark_eta")
 DEFAULT_SNAPSHOTS = 11
+# The changes for an auxiliary run, which needs none of the optional fields.
+NO_OPTIONAL_FIELDS: dict[str, Any] = {"snapshots": 0, "harmonics": 0, "heat_source": False}
 
 
 def _penalty(value: Any) -> float | str:

@@ -24,10 +24,10 @@ class FaceRule:
     """Arrays are (face, point), for the given faces of the given cells."""
 
     def __init__(self, domain: Domain, element: Element, faces: tuple[np.ndarray, ...], degree: int) -> None:
-        self.cells, self.sides = _, sides = faces
-        reference, weights, self.basis = element.face_rule(degree + domain.axisymmetric)
-        self.reference, self.nodes = reference, element.face_nodes[sides]
-        self.points = reference[sides] @ domain.vertices[self.cells]
+        self.cells, self.sides = faces
+        self.reference, weights, self.basis = element.face_rule(degree + domain.axisymmetric)
+        self.nodes = element.face_nodes[self.sides]
+        self.points = self.reference[self.sides] @ domain.vertices[self.cells]
         self.weights = domain.face_area[faces][:, None] * weights * domain.measure(self.points)
         inward = domain.gradients[faces]
         self.normals = -(inward / np.linalg.norm(inward, axis=1, keepdims=True))[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import NO_OPTIONAL_FIELDS
 from jmgtlab.fem.norms import Norms
 from jmgtlab.fem.problem import Problem
 from jmgtlab.recording.dataset import provenance
@@ -19,7 +20,7 @@ from jmgtlab.solver.run_to_end import prepared
 
 def distance_from_westervelt(case: Case, progress: Progress = False) -> xr.Dataset:
     """The two norms of Theorem 2."""
-    quiet = case.replace(snapshots=0, probes=(), harmonics=0, heat_source=False, errors="interpolant")
+    quiet = case.replace(probes=(), errors="interpolant", **NO_OPTIONAL_FIELDS)
     with prepared(quiet) as relaxing:
         problems, wave, softening = (relaxing, Problem(quiet.replace(tau=0))), expected_wave(relaxing), 0.0
         while True:

@@ -1,6 +1,7 @@
 """Where a case's sources, its interfaces and a lesion lie in the flat picture."""
 
 import numpy as np
+import xarray as xr
 
 from jmgtlab.case import derived
 from jmgtlab.case.geometry import BOX_FACES, BuiltShape, Transducer
@@ -40,10 +41,10 @@ def source_lines(case: Case, extent: Window) -> list[np.ndarray]:
     return lines
 
 
-def lesion_outline(mesh: StoredMesh, dose_over_lethal: np.ndarray) -> np.ndarray:
+def lesion_outline(mesh: StoredMesh, hot: xr.Dataset) -> np.ndarray:
     """Segments (segment, end, x-y) on which the dose is just lethal."""
-    surface = flat(mesh)
-    values, corners = surface.values(np.log(dose_over_lethal))[surface.triangles], surface.points[surface.triangles, :2]
+    surface, excess = flat(mesh), np.log(mesh.trimmed(hot["cem43"]).values / hot.lesion_dose)
+    values, corners = surface.values(excess)[surface.triangles], surface.points[surface.triangles, :2]
     onward = np.roll(values, 1, axis=1)
     cut = (values >= 0) != (onward >= 0)
     share = (values[cut] / (values[cut] - onward[cut]))[:, None]

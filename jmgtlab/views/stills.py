@@ -87,7 +87,7 @@ def picture(
         ax = plt.subplots(figsize=(7.5, 1 + 5.6 * aspect), layout="constrained")[1]
     frame(ax, pixels, mesh, mesh.by_cell(dataset["region"]), dataset.jmgt.case, shot)
     if is_thermal(dataset) and style == "flat":
-        draw_lesion(ax, mesh, lesion_outline(mesh, mesh.trimmed(dataset["cem43"]).values / dataset.lesion_dose))
+        draw_lesion(ax, mesh, lesion_outline(mesh, dataset))
     if "time" in field.coords:
         ax.set_title(f"t = {pretty(float(field['time']), 's')}")
     return ax

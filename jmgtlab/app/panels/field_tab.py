@@ -53,9 +53,7 @@ class FieldTab:
             sizing_mode="stretch_both",
             styles={"flex": "5 1 0", "min-width": "0"},
         )
-        below = pn.Row(
-            field, self._readouts.charts, sizing_mode="stretch_both", styles={"min-height": "0", "flex": "1 1 0"}
-        )
+        below = pn.Row(field, self._readouts.charts, sizing_mode="stretch_both", styles=markup.SHRINKS)
         self.layout = pn.Column(self._readouts.numbers, below, sizing_mode="stretch_both")
         self.panes = [*self._screen.panes, *(chart.plot_pane for chart in self._readouts.all_charts)]
         self._shown: dict[str, Any] = {}

@@ -45,10 +45,10 @@ class FilesPanel:
         )
         self._drop.param.watch(self._dropped, "value")
         self._runs: dict[str, Any] = {}
-        self._choice = self.run_menu = pn.widgets.Select(
+        self.run_menu = pn.widgets.Select(
             visible=False, sizing_mode="stretch_width", margin=(0, 10, 2, 10), css_classes=["jl-run"]
         )
-        self._choice.param.watch(lambda event: self._open_run(event.new), "value")
+        self.run_menu.param.watch(lambda event: self._open_run(event.new), "value")
         self._report = markup.text_pane("opened", stylesheets=[markup.TABLE_STYLE])
         explanation = (
             "Open a saved run, sweep, study, heating or fit (.nc) to look at it, or a case file (.toml) to solve it."
@@ -96,7 +96,7 @@ class FilesPanel:
         self._instead = instead
         possible = self._writers()
         self._buttons["movie"].label = "Movie" if self._made is None else f"{round(20 * self._made) * 5} %"
-        self._choice.visible = len(self._runs) > 1 and self._lab.settings.preset is None
+        self.run_menu.visible = len(self._runs) > 1 and self._lab.settings.preset is None
         for name, button in self._buttons.items():
             if button.disabled == (name in possible):
                 button.disabled = name not in possible
@@ -112,7 +112,7 @@ class FilesPanel:
         self._report.object = "" if opened.study is None else study_table(opened.study)
         self._runs = {}
         labels = list(opened.runs or ())
-        self._choice.param.update(options=labels, value=labels[0] if labels else None)
+        self.run_menu.param.update(options=labels, value=labels[0] if labels else None)
         self._runs = opened.runs or {}
         if opened.case is not None:
             self._lab.open(opened.case, None)

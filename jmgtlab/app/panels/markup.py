@@ -19,6 +19,8 @@ TABLE_STYLE = (
 )
 FONT = {"font-family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "color": "#1d2733"}
 
+# For a part that takes what height is left, however little.
+SHRINKS = {"min-height": "0", "flex": "1 1 0"}
 _TONES = {"info": ("#eef3f9", "#1d2733"), "warning": ("#fff4dc", "#6b4700"), "error": ("#fde8e6", "#8f1d13")}
 
 

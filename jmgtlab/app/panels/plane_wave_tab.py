@@ -12,11 +12,11 @@ from jmgtlab.app.panels.tab import Tab
 from jmgtlab.app.state.lab import Lab
 from jmgtlab.app.state.notices import Notice
 from jmgtlab.app.state.plane_wave import WAVELENGTHS, PlaneWave
+from jmgtlab.app.state.summary import curve
 from jmgtlab.case.model import Case
 from jmgtlab.case.units import pretty
 from jmgtlab.results.prefixes import prefixed
 from jmgtlab.results.stored_mesh import StoredMesh
-from jmgtlab.results.subdivision import Subdivision
 from jmgtlab.studies import closed_forms
 from jmgtlab.studies.jobs import Job
 
@@ -81,12 +81,8 @@ class PlaneWaveTab(Tab):
         _, frequency, wavelength, pressure = wave.medium
         (pascals, unit), (metres, length) = prefixed(pressure, "Pa"), prefixed(WAVELENGTHS * wavelength, "m")
         limits, listener = (-1.2 * pressure / pascals, 1.2 * pressure / pascals), wave.values["distance"] * wavelength
-        pieces = Subdivision(mesh.element, mesh.vertices, 4)
-        order = np.argsort(pieces.points[:, 0], kind="stable")
-        lines: dict[str, Any] = {
-            "solved": (pieces.points[order, 0] / metres, pieces.values(run["u"].values[-1])[order] / pascals)
-        }
-        lines["here"] = [listener / metres] * 2, limits
+        x, u = curve(mesh, run["u"].values[-1], 4)
+        lines: dict[str, Any] = {"solved": (x / metres, u / pascals), "here": ([listener / metres] * 2, limits)}
         self._along.show(
             "The wave on its way; orange: where you listen", f"x ({length})", f"u ({unit})", lines, y=limits
         )

@@ -13,9 +13,9 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from jmgtlab.app.panels.charts import Chart, style_axes
-from jmgtlab.app.panels.markup import ACCENT
+from jmgtlab.app.panels.markup import ACCENT, SHRINKS
 from jmgtlab.app.state.reels import Reel
-from jmgtlab.results.subdivision import Subdivision
+from jmgtlab.app.state.summary import curve
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import DEFAULT_ORBIT, Shot
 from jmgtlab.views.framing import LESION_COLOUR, REGION_COLOUR, SOURCE_COLOUR
@@ -30,7 +30,6 @@ const sides = [plot.inner_width, plot.inner_height]
 const pixels = sides.map(side => Math.round(side * Math.min(devicePixelRatio, most / Math.max(...sides))))
 if (sides.every(side => side > 50) && String(pixels) != String(size.data.pixels)) size.data = {pixels}
 """
-_SHRINKS = {"min-height": "0", "flex": "1 1 0"}
 _BLANK: dict[str, list[Any]] = {name: [] for name in ("url", "x", "y", "w", "h", "run", "frame")}
 
 
@@ -66,7 +65,7 @@ class _Figure:
         )
         self.plot.add_layout(self.message)
         self.pane = pn.pane.Bokeh(self.plot, sizing_mode="stretch_both", margin=(0, 5))
-        self.layout = pn.Column(self.pane, sizing_mode="stretch_both", css_classes=[f"jl-{name}"], styles=_SHRINKS)
+        self.layout = pn.Column(self.pane, sizing_mode="stretch_both", css_classes=[f"jl-{name}"], styles=SHRINKS)
         # Bokeh keeps a figure's size in the browser, so each picture sends it back when it has changed.
         self._size = ColumnDataSource({"pixels": [600, 460]})
         report = CustomJS(args={"plot": self.plot, "size": self._size, "most": _MAX_PIXELS}, code=_REPORT_SIZE)
@@ -120,9 +119,7 @@ class Screen:
         self._curve = Chart("curve", {"field": {"color": ACCENT, "line_width": 1.5}})
         self._curve.pane.visible = False
         self.panes = [flat.pane, solid.pane, self._curve.plot_pane]
-        self.layout = pn.Column(
-            flat.layout, solid.layout, self._curve.pane, sizing_mode="stretch_both", styles=_SHRINKS
-        )
+        self.layout = pn.Column(flat.layout, solid.layout, self._curve.pane, sizing_mode="stretch_both", styles=SHRINKS)
         self._outlined: Reel | None = None
         self._scale: ColourScale | None = None
         self._dressed: Any = None
@@ -148,9 +145,8 @@ class Screen:
 
     def show_curve(self, reel: Reel, index: int) -> None:
         mesh, scale = reel.mesh, reel.scale
-        pieces, (metres, unit) = Subdivision(mesh.element, mesh.vertices, 2 * mesh.element.degree), length_unit(mesh)
-        order = np.argsort(pieces.points[:, 0], kind="stable")
-        line = pieces.points[order, 0] / metres, pieces.values(reel.frame(index))[order] / scale.divisor
+        (x, values), (metres, unit) = curve(mesh, reel.frame(index), 2 * mesh.element.degree), length_unit(mesh)
+        line = x / metres, values / scale.divisor
         self._curve.show(reel.note, f"x ({unit})", scale.label, {"field": line}, y=scale.limits)
 
     def clear(self, message: str = "") -> None:

@@ -29,10 +29,12 @@ class Tab(ABC):
         self.on_turn: Callable[[], None] = lambda: None
         self.panes = [chart.plot_pane for row in rows for chart in row]
         self.sidebar = pn.Column(*self._board.all_of(choices.controls()), sizing_mode="stretch_width")
-        shrinks = {"min-height": "0", "flex": "1 1 0"}
         self.layout = pn.Column(
             pn.pane.HTML(explanation, sizing_mode="stretch_width", margin=(6, 10)),
-            *(pn.Row(*(chart.pane for chart in row), sizing_mode="stretch_both", styles=shrinks) for row in rows),
+            *(
+                pn.Row(*(chart.pane for chart in row), sizing_mode="stretch_both", styles=markup.SHRINKS)
+                for row in rows
+            ),
             self._status,
             sizing_mode="stretch_both",
         )

@@ -14,13 +14,13 @@ from jmgtlab.app.workers.agenda import Agenda
 from jmgtlab.app.workers.follow_ups import FollowUp
 from jmgtlab.app.workers.pool import Pool, Task
 from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import NO_OPTIONAL_FIELDS
 from jmgtlab.errors import CaseError
 from jmgtlab.results.layout import is_thermal
 from jmgtlab.studies.jobs import Job
 
 # The run's twins whose waveforms are drawn beside its own.
 TWINS: dict[str, dict[str, Any]] = {"linear": {"k_scale": 0}, "westervelt": {"tau": 0}}
-_PROBES_ALONE: dict[str, Any] = {"snapshots": 0, "harmonics": 0, "heat_source": False}
 
 
 @lru_cache(maxsize=64)
@@ -170,11 +170,11 @@ class Lab:
             return {}
         for name, each in (("run", summary), ("pinned", self.pinned)):
             if each is not None and point not in each.case.record.probes:
-                jobs[name] = _variant(each.case, probes=(point,), **_PROBES_ALONE)
+                jobs[name] = _variant(each.case, probes=(point,), **NO_OPTIONAL_FIELDS)
         medium = summary.case.medium
         for name, differs in (("linear", summary.run["max_ku"].any()), ("westervelt", medium.tau)):
             if differs and not self.shows_opened:
-                jobs[name] = _variant(summary.case, probes=(point,), **_PROBES_ALONE, **TWINS[name])
+                jobs[name] = _variant(summary.case, probes=(point,), **NO_OPTIONAL_FIELDS, **TWINS[name])
         return jobs
 
     def signals(self) -> tuple[dict[str, tuple[xr.Dataset, int]], str | None]:

@@ -157,9 +157,6 @@ class PlaneWave(Choices):
         # Each wave is sampled evenly about its own front, which so few points then resolve.
         K = derived.materials(self.jobs()[0].case)[0].wavenumber(self.medium.frequency, 0.0).real
         return x, np.abs(np.fft.rfft([self.closed_form(phase + K * each, each) for each in x]))[:, 1:4].T / 16
-        # Each wave is sampled evenly about its own front, which so few points then resolve.
-        K = derived.materials(self.jobs()[0].case)[0].wavenumber(self.medium.frequency, 0.0).real
-        return np.abs(np.fft.rfft([self.closed_form(phase + K * each, each) for each in x]))[:, 1:4].T / 16
 
     @property
     def closed_form_name(self) -> str:

@@ -36,9 +36,9 @@ class Reel:
     outline: np.ndarray = field(default_factory=lambda: np.empty((0, 2, 2)))
 
 
-def _pressure_scale(case: Case, peak: float, signed: bool = True, name: str = "pressure") -> ColourScale:
+def _pressure_scale(case: Case, peak: float) -> ColourScale:
     expected = expected_peak(case)
-    return ColourScale(round_up(expected if peak <= _HEADROOM * expected else peak), signed, name)
+    return ColourScale(round_up(expected if peak <= _HEADROOM * expected else peak), True, "pressure")
 
 
 class LiveReel:
@@ -75,6 +75,10 @@ def finished_reel(view: str, summary: Summary, other: xr.Dataset | None) -> Reel
     return reel
 
 
+def _peak_pressure(summary: Summary) -> float:
+    return float(max(summary.still(each).max() for each in ("u_max", "u_min")))
+
+
 def _still_reel(view: str, summary: Summary) -> Reel:
     field = summary.mesh.trimmed(summary.still(view))
     if field.units.startswith("W/"):
@@ -86,14 +90,13 @@ def _still_reel(view: str, summary: Summary) -> Reel:
         field = field.copy(data=field.values / divisor).assign_attrs(units=unit)
     values, scale = field.values, replace(scale_of(field), signed=False)
     if view in ("u_max", "u_min"):
-        peak = float(max(summary.still(each).max() for each in ("u_max", "u_min")))
-        scale = ColourScale(round_up(peak), False, scale.name)
+        scale = ColourScale(round_up(_peak_pressure(summary)), False, scale.name)
     return Reel(summary.run, summary.mesh, summary.case, lambda _: values, scale)
 
 
 def _thermal_reel(view: str, summary: Summary) -> Reel:
     hot, mesh, reel = summary.run, summary.mesh, _still_reel(view, summary)
-    reel.outline = lesion_outline(mesh, mesh.trimmed(hot["cem43"]).values / hot.lesion_dose)
+    reel.outline = lesion_outline(mesh, hot)
     reel.note = f"Blue line: the lesion, at {hot.lesion_dose:g} min" if len(reel.outline) else "No lesion"
     if view == "temperature" and hot.sizes["time"]:
         reel.frame = lambda index: mesh.trimmed(hot["temperature"].isel(time=index)).values
@@ -106,7 +109,7 @@ def _acoustic_reel(view: str, summary: Summary, other: xr.Dataset | None) -> Ree
     if view not in ("pressure", "westervelt", "pinned"):
         return _still_reel(view, summary)
     run, mesh, case = summary.run, summary.mesh, summary.case
-    peak = float(max(summary.still(each).max() for each in ("u_max", "u_min")))
+    peak = _peak_pressure(summary)
 
     def values(name: str, **where: int) -> np.ndarray:
         return mesh.trimmed(run[name].isel(where)).values

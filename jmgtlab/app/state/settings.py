@@ -85,9 +85,10 @@ class Settings:
         """Takes its own keys out of `query`, and returns what is wrong with them. A URL never gives a formula."""
         complaints = []
         is_old = has_view or bool(query.keys() & (knobs.ALL.keys() - {"power", "angle"} | {"point"}))
-        if (name := query.pop("preset", presets.OF_OLD_ADDRESSES if is_old else presets.DEFAULT)) not in presets.LABELS:
+        usual = presets.OF_OLD_ADDRESSES if is_old else presets.DEFAULT
+        if (name := query.pop("preset", usual)) not in presets.LABELS:
             complaints.append(f"preset: choose from {', '.join(presets.LABELS)}.")
-        self.start_from(name if name in presets.LABELS else presets.OF_OLD_ADDRESSES if is_old else presets.DEFAULT)
+        self.start_from(name if name in presets.LABELS else usual)
         for name in [name for name in (*knobs.ALL, "heating", "point") if name in query]:
             before = dict(self.turned)
             try:

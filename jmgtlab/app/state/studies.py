@@ -8,6 +8,7 @@ from jmgtlab import cases
 from jmgtlab.app.state.controls import Choices, Control, control
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import NO_OPTIONAL_FIELDS
 from jmgtlab.studies import paper
 from jmgtlab.studies.jobs import Job
 
@@ -68,7 +69,7 @@ def _paper_limit_jobs(h: float) -> list[Job]:
 def _limit_jobs(case: Case) -> list[Job]:
     period = 1 / max(derived.frequencies(case), default=10 / case.numerics.end)
     taus = 10.0 ** (np.round(np.log10(period)) + np.array([-6, -5, -1, -3, -2, -4, 0]))
-    quiet = case.replace(snapshots=0, probes=(), harmonics=0, heat_source=False, precision=None)
+    quiet = case.replace(probes=(), precision=None, **NO_OPTIONAL_FIELDS)
     own = [case.medium.tau] * bool(case.medium.tau)
     return [
         Job("tau_limit", quiet.replace(tau=tau))

@@ -10,6 +10,7 @@ from jmgtlab.errors import ResultError
 from jmgtlab.results import beam, measures, thermal_measures
 from jmgtlab.results.layout import AXES, is_thermal
 from jmgtlab.results.stored_mesh import StoredMesh
+from jmgtlab.results.subdivision import Subdivision
 from jmgtlab.views.scales import as_drawn
 
 type Line = tuple[np.ndarray, np.ndarray]
@@ -35,6 +36,13 @@ PRESSURE_VIEWS = ("pressure", "u_max", "u_min", "westervelt", "pinned")
 
 class Unavailable(Exception):
     """Why a view cannot be shown for this run."""
+
+
+def curve(mesh: StoredMesh, field: np.ndarray, parts: int) -> Line:
+    """A field on a line, from left to right, with each cell cut into `parts`."""
+    pieces = Subdivision(mesh.element, mesh.vertices, parts)
+    order = np.argsort(pieces.points[:, 0], kind="stable")
+    return pieces.points[order, 0], pieces.values(field)[order]
 
 
 class Summary:

@@ -10,6 +10,7 @@ import xarray as xr
 from jmgtlab.app.state.knobs import resized
 from jmgtlab.app.state.limits import outlook
 from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import NO_OPTIONAL_FIELDS
 from jmgtlab.case.tissues import THERMAL
 from jmgtlab.errors import CaseError
 from jmgtlab.solver.accuracy.first_guess import first_guess
@@ -60,7 +61,7 @@ def _as_water(case: Case) -> dict[str, Any]:
 
 def _chosen(case: Case, accuracy: float, progress: Progress) -> xr.Dataset:
     """The first q and h, from coarse to fine, whose peak pressures `verify` finds to be within the accuracy."""
-    plain = case.replace(snapshots=0, harmonics=0, probes=(), heat_source=False)
+    plain = case.replace(probes=(), **NO_OPTIONAL_FIELDS)
     guess = first_guess(plain.replace(accuracy=accuracy, q=None, h=None, refine=None), 5).numerics
     q, h, best = guess.degree, guess.h or 0.0, ""
     for _ in range(_MOST_TRIALS):

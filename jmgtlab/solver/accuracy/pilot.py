@@ -9,7 +9,7 @@ import xarray as xr
 from jmgtlab.case import derived, drive
 from jmgtlab.case.geometry import BuiltShape, Transducer
 from jmgtlab.case.model import Case
-from jmgtlab.case.numerics import STEP_KEYS
+from jmgtlab.case.numerics import NO_OPTIONAL_FIELDS, STEP_KEYS
 from jmgtlab.case.units import pretty
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.parallel import WORLD
@@ -41,7 +41,7 @@ def fly_pilots(asked: Case, guess: Case, run: Runner, needs_field: bool) -> Find
     if asked.numerics.t_end and not layer and not needs_field:
         return Findings(None, asked.numerics.t_end, shape.absorbing_layer, 0.0)
     plain = (
-        guess.replace(k_scale=0, snapshots=0, harmonics=0, heat_source=False, exact=None, **dict.fromkeys(STEP_KEYS))
+        guess.replace(k_scale=0, exact=None, **NO_OPTIONAL_FIELDS, **dict.fromkeys(STEP_KEYS))
         if not _is_manufactured(guess)
         else guess
     )
