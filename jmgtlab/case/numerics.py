@@ -82,6 +82,7 @@ class Numerics(Table):
     tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-12
     precision: Annotated[Literal["double", "single"], Caseless] | None = None
     shock_capturing: Flag = True
+    local_steps: Flag | None = None
     grading: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     refine: Annotated[tuple[Zone, ...], Listed] | None = None
     layer_grading: Annotated[Number, Field(ge=0, le=1)] | None = None

@@ -13,6 +13,11 @@ from jmgtlab.fem.problem import Problem
 _SPAN = 1e-3
 
 
+def gives_pressure(problem: Problem) -> bool:
+    has_data = "g_D" in stated_data(problem)[0] and problem.space.has_released_faces
+    return has_data or any(each.sets_the_pressure for each in emitters_of(problem))
+
+
 def given_pressure_loads(problem: Problem, dt: float, penalty: float | str) -> list[Load]:
     """For g_D, and for each source on a pressure-release boundary."""
     space, (formulas, table) = problem.space, stated_data(problem)

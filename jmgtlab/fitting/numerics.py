@@ -36,7 +36,7 @@ def fixed_numerics(case: Case, middle: dict, extremes: list[dict], progress: Pro
     stated = any(getattr(case.numerics, key) for key in STEP_KEYS)
 
     def plan(changes: dict, scheme: str) -> tuple[str, int, float]:
-        with prepared(trial := case.replace(**changes, scheme=scheme)) as problem:
+        with prepared(trial := case.replace(**changes, scheme=scheme, local_steps=False)) as problem:
             found = make_plan(problem, wave := expected_wave(problem), _SOFTENING)
             steps = found.steps
             if wave and problem.domain.dimension == 1 and not stated:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jmgtlab.kernels.boundary import Absorbing, Loads
 from jmgtlab.kernels.coefficient import Coefficient
+from jmgtlab.kernels.local import Local
 from jmgtlab.kernels.mass import Mass
 from jmgtlab.kernels.relaxation import Relaxations
 from jmgtlab.kernels.shocks import Damper, Shocks
@@ -20,7 +21,7 @@ ENERGY, SOFTENING, STIFFENING, LOUDEST = range(4)
 PREDICTED, W, V, U, HIGH, LOW, SQUARES = 0, 1, 2, 3, 6, 7, 8
 MAIN_FIELDS = 9
 # The rows of `Work.scales`, which turn the operators' units into those of a step.
-MINUS_A, TWELFTH_OF_A, B = range(3)
+MINUS_A, B = range(2)
 # A thread's scratch fields. What follows them is for the relaxations' changes, and then for any use.
 Z, Z_NEXT, MEMORY, SLOPE, CORRECTION, RATE, STRESS, FREE = range(8)
 
@@ -59,6 +60,7 @@ class Work(NamedTuple):
     mass: Mass
     elastic: Stiffness
     viscous: Stiffness
+    local: Local
     coefficients: Coefficients
     relaxations: Relaxations
     loads: Loads
@@ -71,6 +73,7 @@ class Work(NamedTuple):
     clock: np.ndarray
     reach: np.ndarray  # (batch): how many batches must be awake while this one is loud
     ready: np.ndarray  # (batch): how many batches have all their neighbours before this one
+    swept: np.ndarray  # (sweep): how many batches it has taken in this step
     summary: np.ndarray
     totals: np.ndarray
     scratch: np.ndarray  # (thread, row)

@@ -1,7 +1,9 @@
-"""One step, as two sweeps over the batches. Each reads the traces that the one before it wrote.
+"""One step, as sweeps over the batches. Each reads the traces that the one before it wrote.
 
 predict:  a* = S (F − A (z + ε u_t) − B u_t − C z_t)
 correct:  w⁺ − 2w + w⁻ = a* − S A a*/12,  and then u⁺, z⁺, s⁺ and ε⁺ at each node
+
+Between those two, stiff cells take the turns of `local`.
 """
 
 from typing import Any
@@ -9,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from jmgtlab.kernels import nodes as at_nodes
-from jmgtlab.kernels import relaxation, shocks, team
-from jmgtlab.kernels.boundary import absorbs, add_loads, solve_boundary
+from jmgtlab.kernels import relaxation, schedule, shocks, team
+from jmgtlab.kernels.boundary import absorbs, add_loads
 from jmgtlab.kernels.coefficient import at
 from jmgtlab.kernels.compiling import inlined, kernel
 from jmgtlab.kernels.lanes import rows, zero
+from jmgtlab.kernels.local import begin_turn, end_turn, read_turn, take_outflow
 from jmgtlab.kernels.nodes import field
 from jmgtlab.kernels.state import (
     AWAKE,
@@ -33,7 +36,6 @@ from jmgtlab.kernels.state import (
     STEP,
     STIFFENING,
     STRESS,
-    TWELFTH_OF_A,
     Z_NEXT,
     B,
     V,
@@ -42,9 +44,8 @@ from jmgtlab.kernels.state import (
 )
 from jmgtlab.kernels.stiffness import read_traces, write_traces
 
-PREDICT, CORRECT = range(2)
-# The copies of the traces, by the sweep that reads them. NumPy integers, or Numba compiles each literal apart.
-_STRESS, _PREDICTED = np.intp(PREDICT), np.intp(CORRECT)
+# The copy of the traces that the first sweep reads. NumPy integers, or Numba compiles each literal apart.
+_STRESS = _FIRST_TURN = np.intp(0)
 
 
 @inlined
@@ -61,10 +62,23 @@ def _predict(work: Work, batch: int, scratch: Any, spare: Any) -> None:
         for node in range(nodes):
             predicted[node] -= scratch[node]
     add_loads(work.loads, batch, width, predicted)
-    solve_boundary(work.absorbing, batch, predicted, rows(fields.outflow, batch), 2.0, spare)
+    take_outflow(work.local, work.absorbing, batch, predicted, rows(fields.outflow, batch), scratch, nodes)
     if work.coefficients.layer.stride[batch]:
         at_nodes.damp_in_layer(work, batch, nodes)
-    write_traces(work.elastic, _PREDICTED, batch, predicted)
+    begin_turn(work.local, work.elastic, work.absorbing, batch, _FIRST_TURN, predicted, spare)
+
+
+@inlined
+def _take_turn(work: Work, batch: int, turn: int, scratch: Any, spare: Any) -> None:
+    nodes, predicted = work.fields.main.shape[2], field(work, batch, PREDICTED)
+    read_turn(work.local, work.elastic, batch, turn, scratch, predicted, nodes)
+    end_turn(work.local, work.absorbing, batch, turn, scratch, spare)
+    for node in range(nodes):
+        predicted[node] -= scratch[node]
+    if work.clock[MEASURING]:
+        for node in range(nodes):
+            rows(work.fields.stiffness, batch)[node] -= scratch[node]
+    begin_turn(work.local, work.elastic, work.absorbing, batch, turn + 1, predicted, spare)
 
 
 @inlined
@@ -74,11 +88,10 @@ def _correct(work: Work, batch: int, scratch: Any, spare: Any) -> None:
     correction, rate, stress = scratch + CORRECTION * nodes, scratch + RATE * nodes, scratch + STRESS * nodes
     v, predicted = field(work, batch, V), field(work, batch, PREDICTED)
 
-    read_traces(
-        work.elastic, _PREDICTED, batch, rows(work.scales, TWELFTH_OF_A), correction, predicted, MAIN_FIELDS * nodes
-    )
+    last_turn = len(work.local.scales) - 1
+    read_turn(work.local, work.elastic, batch, last_turn, correction, predicted, MAIN_FIELDS * nodes)
     add_loads(work.correcting_loads, batch, work.fields.main.shape[3], correction)
-    solve_boundary(work.absorbing, batch, correction, correction, 0.0, spare)
+    end_turn(work.local, work.absorbing, batch, last_turn, correction, spare)
     if work.damper.acts[batch]:
         shocks.add_damping(work.damper, work.mass, batch, v, predicted, correction, spare)
     at_nodes.leapfrog(work, batch, nodes, scratch)
@@ -134,39 +147,39 @@ def _sum_up(work: Work) -> None:
             break
 
 
+@inlined
+def _work_until_done(work: Work, control: np.ndarray, thread: int) -> None:
+    """Thread 0 is done when what is posted is, and any other thread when it is dismissed."""
+    scratch = rows(work.scratch, thread)
+    spare = scratch + (FREE + work.relaxations.s.shape[1]) * work.fields.main.shape[2]
+    finished = idle = 0
+    while True:
+        posted, first, last = team.claim(control, thread, work.constants.chunk)
+        for batch in range(first, last):
+            if posted == 0:
+                _predict(work, batch, scratch, spare)
+            elif posted == len(work.swept) - 1:
+                _correct(work, batch, scratch, spare)
+            elif work.local.takes_turns[batch]:
+                _take_turn(work, batch, posted - 1, scratch, spare)
+        if first < last:
+            finished, idle = finished + 1, 0
+        elif team.may_leave(control, thread, finished, idle):
+            return
+        else:
+            finished, idle = 0, idle + 1
+
+
 @kernel
 def sweep(work: Work, control: np.ndarray, thread: int, first_sweep: int, last_sweep: int) -> None:
     """Thread 0 runs these sweeps. Any other thread helps with whatever is posted, until it is dismissed."""
-    scratch = rows(work.scratch, thread)
-    spare = scratch + (FREE + work.relaxations.s.shape[1]) * work.fields.main.shape[2]
-    awake, chunk = work.clock[AWAKE], work.constants.chunk
-    predicted, corrected = (0 if first_sweep == PREDICT else awake), (0 if last_sweep == CORRECT else awake)
-    while thread or min(predicted, corrected) < awake:
-        if thread == 0:
-            # On a large mesh the second sweep follows a block behind the first, and finds its data in the cache.
-            ready = awake if predicted == awake else work.ready[predicted]
-            if corrected < ready:
-                team.post(control, CORRECT, corrected, ready, chunk)
-                corrected = ready
-            else:
-                stop = min(predicted + work.constants.block, awake)
-                team.post(control, PREDICT, predicted, stop, chunk)
-                predicted = stop
-        finished = idle = 0
-        while True:
-            kind, first, last = team.claim(control, thread, chunk)
-            for batch in range(first, last):
-                if kind == PREDICT:
-                    _predict(work, batch, scratch, spare)
-                else:
-                    _correct(work, batch, scratch, spare)
-            if first < last:
-                finished, idle = finished + 1, 0
-            elif team.may_leave(control, thread, finished, idle):
-                break
-            else:
-                finished, idle = 0, idle + 1
-        if thread:
+    is_helper = thread > 0
+    if not is_helper:
+        schedule.begin(work, first_sweep, last_sweep)
+    # One call serves both, since a second would double the time to compile.
+    while is_helper or schedule.post_next(work, control, first_sweep, last_sweep):
+        _work_until_done(work, control, thread)
+        if is_helper:
             return
-    if last_sweep == CORRECT:
+    if last_sweep == len(work.swept) - 1:
         _sum_up(work)

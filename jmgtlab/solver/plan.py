@@ -1,7 +1,7 @@
 """Choosing the scheme and the step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,15 @@ from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.case.syntax.units import pretty
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.emitters import emitters_of
+from jmgtlab.fem.given_pressure import gives_pressure
 from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate
 from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.expected_wave import Wave
 from jmgtlab.solver.guards.resolution import AIM_FOR, steps_per_period_needed
+from jmgtlab.stepping.explicit import stability
+from jmgtlab.stepping.explicit.local_choice import local_steps_for
+from jmgtlab.stepping.explicit.local_steps import LocalSteps
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step, undamped_limit
 from jmgtlab.stepping.stepper import Stepper
@@ -25,6 +29,10 @@ _STATED_ALLOWANCE = 0.08
 _FEWEST_STEPS = 100
 # The step heeds τ only where b would otherwise make it this many times shorter.
 _HELD_BACK = 4
+# By `estimate`: in a shorter run, finding local steps takes as long as they save.
+_LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
+# A captured front lasts about h/(q c), and its peak is seen only at steps.
+_STEPS_IN_A_FRONT = 2.0
 
 
 @dataclass(frozen=True)
@@ -37,12 +45,19 @@ class Plan:
     # For an explicit step that was chosen, not stated: the −k u up to which it is stable.
     allowance: float = math.inf
     at_stability_limit: bool = False
+    local: LocalSteps | None = None
+
+    def bears(self, problem: Problem, allowance: float) -> bool:
+        """Whether the explicit step is stable while k u > −`allowance`."""
+        if self.local is not None:
+            return stability.bears(problem, self.penalty, allowance, self.local)
+        return self.dt <= _step_limit(problem, self.penalty, allowance)
 
     def stepper(self, problem: Problem, wave: Wave | None) -> Stepper:
         if self.scheme == "explicit":
             frequency = wave.frequency if wave else 0.0
             allowance = self.allowance if self.allowance < 1 else _STATED_ALLOWANCE
-            return Explicit(problem, self.dt, self.steps, self.penalty, frequency, allowance)
+            return Explicit(problem, self.dt, self.steps, self.penalty, frequency, allowance, self.local)
         from jmgtlab.stepping.newmark import Newmark  # with SciPy's sparse matrices, which are slow to import
 
         return Newmark(problem, self.dt, self.penalty, self.implicit)
@@ -56,7 +71,7 @@ def size_of(problem: Problem) -> estimate.Size:
     return estimate.Size(problem.domain.dimension, problem.domain.total, problem.space.element.size)
 
 
-def step_limit(problem: Problem, penalty: float | str, allowance: float) -> float:
+def _step_limit(problem: Problem, penalty: float | str, allowance: float) -> float:
     """The explicit scheme's. It is that of τ = 0, so that runs share their steps, unless that is far too cautious."""
     limit = stable_step(problem, penalty, allowance)
     if problem.tau and _HELD_BACK * limit < undamped_limit(problem, penalty):
@@ -81,17 +96,12 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         allowance = allowance_for(max(softening, at_start, _guessed_softening(problem)))
     allowance = max(allowance, _STATED_ALLOWANCE) if stated and allowance else allowance
     penalty, may_choose = numerics.penalty or "sharp", numerics.scheme == "auto" and derived.precision(case) != "single"
-    limit = step_limit(problem, penalty, allowance)
+    limit = _step_limit(problem, penalty, allowance)
     if stated is None:
-        steps = max(math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit"))
-        explicit = Plan(
-            "explicit",
-            steps,
-            t_end / steps,
-            penalty,
-            allowance=allowance,
-            at_stability_limit=steps == math.ceil(t_end / limit),
-        )
+        stable, accurate = math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit")
+        steps = max(stable, accurate)
+        explicit = Plan("explicit", steps, t_end / steps, penalty, False, allowance, at_stability_limit=steps == stable)
+        explicit = _with_local_steps(problem, explicit, accurate)
     elif t_end / stated <= limit:
         return Plan("explicit", stated, t_end / stated, penalty)
     elif may_choose:
@@ -110,6 +120,28 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     return min(
         [explicit, newmark][: 1 + fits], key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme)
     )
+
+
+def _with_local_steps(problem: Problem, plain: Plan, accurate: int) -> Plan:
+    """Where they pay, or the case asks for them. A given pressure's load is made for the plain step alone."""
+    case, space, wanted = problem.case, problem.space, problem.case.numerics.local_steps
+    seconds = plain.steps * estimate.step_seconds(case, size_of(problem), "explicit")
+    is_long = seconds > _LOCAL_SECONDS and plain.steps > _LOCAL_STEPS
+    if not (is_long if wanted is None else wanted) or gives_pressure(problem):
+        return plain
+    rates = [0.0]
+    if problem.captures_shocks:
+        rates.append(_STEPS_IN_A_FRONT * case.numerics.degree * (space.c / problem.domain.diameter).max(initial=0))
+    if space.layer_damping is not None:
+        rates.append(2 * space.layer_damping.values.max(initial=0))
+    fewest = max(accurate, math.ceil(problem.ranks.max(max(rates)) * case.numerics.end))
+    if fewest >= plain.steps:
+        return plain
+    local = local_steps_for(problem, plain.penalty, plain.allowance, plain.steps, fewest, insists=bool(wanted))
+    if local is None:
+        return plain
+    steps = round(case.numerics.end / local.dt)
+    return replace(plain, steps=steps, dt=local.dt, at_stability_limit=steps > accurate, local=local)
 
 
 def _guessed_softening(problem: Problem) -> float:

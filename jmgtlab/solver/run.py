@@ -112,6 +112,7 @@ class Run:
             "h_max": self.problem.domain.h_max,
             "dt": plan.dt,
             "steps": plan.steps,
+            **({"local_turns": len(plan.local.divisors)} if plan.local else {}),
             "unknowns": int(size_of(self.problem).unknowns),
             "points_per_wavelength": wave.points_per_wavelength if wave else np.nan,
             "steps_per_period": 1 / (wave.frequency * plan.dt) if wave else np.nan,

@@ -99,6 +99,9 @@ def _changes(cases: list[Case], runs: dict[int, xr.Dataset]) -> dict[int, _Chang
             ) != settled:
                 chosen = mesh if cases[index].numerics.accuracy else {}
                 changes[index] = chosen | {"t_end": t_end, "max_dt": t_end / steps}
+                if cases[index].numerics.local_steps is None and runs[index].attrs.get("local_turns", 1) > 1:
+                    # At the shorter step they may no longer pay, and without them it would be shorter still.
+                    changes[index]["local_steps"] = True
     return changes
 
 

@@ -8,7 +8,7 @@ from jmgtlab.case.syntax.units import pretty
 from jmgtlab.errors import BlowUpError
 from jmgtlab.fem.problem import Problem
 from jmgtlab.results.findings import Finding, Kind
-from jmgtlab.solver.plan import Plan, allowance_for, step_limit
+from jmgtlab.solver.plan import Plan, allowance_for
 from jmgtlab.stepping.stepper import Stepper
 
 DEGENERATE_BELOW = 0.1
@@ -50,7 +50,7 @@ class Watch:
             raise BlowUpError(self.describe(stepper, cause))
         if softening > self._allowance:
             self._allowance = allowance_for(softening)
-            if self._plan.dt > step_limit(self._problem, self._plan.penalty, self._allowance):
+            if not self._plan.bears(self._problem, self._allowance):
                 raise StepOutgrown(softening)
         if stiffening >= 1:
             self.note(

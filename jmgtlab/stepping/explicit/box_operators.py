@@ -178,16 +178,15 @@ class BoxOperators(Operators):
         np.maximum.at(sweeps, self.batches.batch[cells[meeting]], np.ceil(needed[meeting]).astype(np.int64))
         return self._faces(np.stack([dt / 2 * beta * kept, dt / 2 * beta, kept], axis=-1), sweeps)
 
+    def draining(self, dt: float | np.ndarray) -> Absorbing:
+        cell_of_face = np.searchsorted(self.absorbing_cells, self.space.absorbing[0])
+        beta = np.broadcast_to(dt, len(self.absorbing_cells))[cell_of_face, None] * self._absorption[0]
+        gains = np.stack([0 * beta, beta, np.ones(beta.shape)], axis=-1)
+        return self._faces(gains, np.ones(self.batches.count, np.int64))
+
     def add_C(self, dt: float | np.ndarray, field: np.ndarray, out: np.ndarray) -> np.ndarray:
-        by_cell = np.broadcast_to(dt, len(self.absorbing_cells))
-
-        def faces() -> Absorbing:
-            beta = by_cell[np.searchsorted(self.absorbing_cells, self.space.absorbing[0]), None] * self._absorption[0]
-            factors = np.stack([0 * beta, beta, np.ones(beta.shape)], axis=-1)
-            return self._faces(factors, np.ones(self.batches.count, np.int64))
-
-        applying = self.space.kept("absorption", (self, by_cell.tobytes()), faces)
-        solve_all(applying, out, field, -1.0, self._scratch)
+        key = self, np.asarray(dt).tobytes()
+        solve_all(self.space.kept("absorption", key, lambda: self.draining(dt)), out, field, -1.0, self._scratch)
         return out
 
     def absorption_bounds(self) -> np.ndarray:

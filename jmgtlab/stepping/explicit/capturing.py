@@ -30,16 +30,15 @@ _LOSS_PER_CELL = 3e-4
 
 
 def shock_tables(
-    operators: Operators, dt: float, frequency: float, stiffest: float, viscous: float, allowance: float
+    operators: Operators, dt: float, frequency: float, top: float | np.ndarray, viscous: float, allowance: float
 ) -> Shocks:
-    """`stiffest` is Δt² A at its largest, and `viscous` the largest b/c² in steps.
+    """`top` is x (1 − x/12) at its largest over the eigenvalues x of Δt² A, and `viscous` the largest b/c² in steps.
 
-    A step is stable while x (1 − x/12) (1/4 + b/c² + ε/2) < 1 + k u for every eigenvalue x of Δt² A: see `stability`.
+    A step is stable while `top` (1/4 + b/c² + ε/2) < 1 + k u: see `stability`.
     """
     space, batches = operators.space, operators.batches
-    x = min(stiffest, 6.0)
     room = np.full(
-        space.shape[0], 2 * (0.99 * (1 - allowance) / (x * (1 - x / 12)) - 0.25 - viscous) + 2 / 3 * allowance
+        space.shape[0], 2 * (0.99 * (1 - allowance) / top - 0.25 - viscous) + 2 / np.maximum(top, 3) * allowance
     )
     room[operators.absorbing_cells] /= 2
     modes, degrees = space.element.to_modes

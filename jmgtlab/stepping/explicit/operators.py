@@ -57,6 +57,10 @@ class Operators(ABC):
         """S = (1 + Δt/2 M⁻¹C)⁻¹: the absorbing term is implicit, cell by cell."""
 
     @abstractmethod
+    def draining(self, dt: float) -> Absorbing:
+        """The table with which `solve_boundary`, at a weight of 1, turns a zero field into −Δt M⁻¹C rate."""
+
+    @abstractmethod
     def add_C(self, dt: float | np.ndarray, field: np.ndarray, out: np.ndarray) -> np.ndarray:
         """`dt` may differ among the absorbing cells."""
 
@@ -75,6 +79,10 @@ class Operators(ABC):
     @cached_property
     def elastic(self) -> Stiffness:
         return self._form(self.space.inverse_density.times(self.units.time**2))
+
+    def weighted(self, weights: np.ndarray) -> Stiffness:
+        """A's tables, with each cell's 1/ρ weighted."""
+        return self._form(self.space.inverse_density.times(weights * self.units.time**2))
 
     def viscous(self, viscous_time: Nodal) -> Stiffness:
         """B's tables, for this b/c²."""
@@ -131,6 +139,10 @@ class Operators(ABC):
     def A(self, dt: float, field: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`out` may be the field itself."""
         return self._apply(self.elastic, (dt / self.units.time) ** 2, field, out)
+
+    def apply(self, form: Stiffness, dt: float, field: np.ndarray) -> np.ndarray:
+        """As `A`, for `weighted` tables."""
+        return self._apply(form, (dt / self.units.time) ** 2, field, None)
 
     def B(self, form: Stiffness, dt: float, field: np.ndarray) -> np.ndarray:
         return self._apply(form, dt / self.units.time, field, None)

@@ -20,13 +20,15 @@ from jmgtlab.case import derived
 from jmgtlab.fem.loads import memories
 from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels import state, team
-from jmgtlab.kernels.step import CORRECT, PREDICT, sweep
+from jmgtlab.kernels.local import traces_by_turn
+from jmgtlab.kernels.step import sweep
 from jmgtlab.stepping.explicit import capturing, lag
 from jmgtlab.stepping.explicit.batches import Batches
 from jmgtlab.stepping.explicit.captured_loss import CapturedLoss
 from jmgtlab.stepping.explicit.choice import operators_of
 from jmgtlab.stepping.explicit.drive_terms import DriveTerms
 from jmgtlab.stepping.explicit.helpers import helping
+from jmgtlab.stepping.explicit.local_steps import LocalSteps, Turns
 from jmgtlab.stepping.explicit.stability import undamped_limit
 from jmgtlab.stepping.explicit.start import starting_state
 from jmgtlab.stepping.explicit.work import lay_out, viscous_form
@@ -43,7 +45,14 @@ class Explicit(Stepper):
     """
 
     def __init__(
-        self, problem: Problem, dt: float, steps: int, penalty: float | str, frequency: float, allowance: float
+        self,
+        problem: Problem,
+        dt: float,
+        steps: int,
+        penalty: float | str,
+        frequency: float,
+        allowance: float,
+        local: LocalSteps | None = None,
     ) -> None:
         self.problem, self.dt, self.step, self._steps = problem, dt, 0, steps
         self.lag_rule = np.array([lag.rate_weights(problem.tau / dt), [1, 0, 0, 0, 0]])
@@ -51,13 +60,17 @@ class Explicit(Stepper):
         self._batches = batches = operators.batches
         self._drive = DriveTerms(problem, operators, dt, penalty)
         viscous = viscous_form(problem, operators, dt)
-        self._start = starting_state(problem, operators, viscous, self._drive, dt)
+        turns = Turns(operators, dt, local)
+        self._start = starting_state(problem, operators, viscous, turns, self._drive, dt)
 
         self._damping = capturing.damping_rates(problem, frequency)
-        stiffest = 12 * (dt / undamped_limit(problem, penalty)) ** 2
+        stiffest = min(12 * (dt / undamped_limit(problem, penalty)) ** 2, 6.0)
+        top = stiffest * (1 - stiffest / 12) if local is None else local.tops(operators)
         most_viscous = max(problem.viscous_times) / dt * lag.viscous_share(problem.tau / dt)
-        shocks = capturing.shock_tables(operators, dt, frequency, stiffest, most_viscous, allowance)
-        self._work = work = lay_out(problem, operators, viscous, self._drive, self._start, dt, shocks, self._damping)
+        shocks = capturing.shock_tables(operators, dt, frequency, top, most_viscous, allowance)
+        self._work = work = lay_out(
+            problem, operators, viscous, turns, self._drive, self._start, dt, shocks, self._damping
+        )
         self._control = team.new_control(len(work.scratch))
         self._levels = [work.fields.main[: batches.owned, state.U + level] for level in range(3)]
         # Numba takes longer to find the types of so large an argument than a small mesh takes to step.
@@ -77,12 +90,12 @@ class Explicit(Stepper):
         work.clock[state.AWAKE] = max(work.clock[state.AWAKE], bisect(self._operators.arrivals, self.time))
         self._drive.set_step(self.step)
         if self.problem.ranks.size == 1:
-            self._sweep(work, self._control, 0, PREDICT, CORRECT)
+            self._sweep(work, self._control, 0, 0, len(work.swept) - 1)
         else:
             if work.viscous is not work.elastic:
                 self._operators.fill_ghosts(work.viscous.traces[0])
-            for each in (PREDICT, CORRECT):
-                self._operators.fill_ghosts(work.elastic.traces[each])
+            for each, traces in enumerate([work.elastic.traces[0], *traces_by_turn(work.local)]):
+                self._operators.fill_ghosts(traces)
                 self._sweep(work, self._control, 0, each, each)
         twice_energy, softening, stiffening, _ = work.totals.tolist()
         self.is_finite, self.ku_range = math.isfinite(twice_energy), (-softening, stiffening)

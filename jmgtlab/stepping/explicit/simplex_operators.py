@@ -146,11 +146,17 @@ class SimplexOperators(Operators):
         return np.trace(self._absorption, axis1=1, axis2=2)
 
     def boundary(self, dt: float) -> Absorbing:
+        return self._cell_by_cell(np.linalg.inv(np.eye(self.batches.nodes) + dt / 2 * self._absorption))
+
+    def draining(self, dt: float) -> Absorbing:
+        return self._cell_by_cell(np.eye(self.batches.nodes) - dt * self._absorption)
+
+    def _cell_by_cell(self, matrices: np.ndarray) -> Absorbing:
+        """One for each absorbing cell."""
         batches, nodes = self.batches, self.batches.nodes
         order, first, lanes = batches.entries(self.absorbing_cells)
         solve = batches.rows(len(order), nodes, tiles := -(-nodes // batches.width))
-        inverse = np.linalg.inv(np.eye(nodes) + dt / 2 * self._absorption[order])
-        solve.reshape(len(order), nodes, tiles * batches.width)[..., :nodes] = inverse.transpose(0, 2, 1)
+        solve.reshape(len(order), nodes, tiles * batches.width)[..., :nodes] = matrices[order].transpose(0, 2, 1)
         return self._absorbing(first, cells=Cells(lanes, solve))
 
     def at_mass_points(self, matrix: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.explicit.choice import operators_of
 from jmgtlab.stepping.explicit.lag import viscous_share
+from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, LocalSteps, Turns
 from jmgtlab.stepping.explicit.operators import Operators
 
 type _Map = Callable[[np.ndarray], np.ndarray]
@@ -25,6 +26,8 @@ type _Map = Callable[[np.ndarray], np.ndarray]
 NEGLIGIBLE_VISCOSITY = 0.01
 # Of the eigenvalue that must stay under 1: what passes, and what is a near miss.
 _MARGIN, _NEARLY = 0.975, 1.15
+# Lanczos falls short of the largest eigenvalue by less than this factor.
+_FROM_BELOW = 1.02
 
 
 def stable_step(problem: Problem, penalty: float | str, allowance: float, tau: float = 0.0) -> float:
@@ -42,46 +45,71 @@ def undamped_limit(problem: Problem, penalty: float | str) -> float:
     def search() -> float:
         operators = operators_of(problem, penalty)
         unit = operators.units.time / problem.case.numerics.degree**2
-        # Lanczos approaches from below.
-        return unit * float(np.sqrt(12 / (1.02 * _largest_eigenvalue(operators, lambda x: operators.A(unit, x)))))
+        return unit * float(
+            np.sqrt(12 / (_FROM_BELOW * _largest_eigenvalue(operators, lambda x: operators.A(unit, x))))
+        )
 
     numerics = problem.case.numerics
     return problem.space.kept("undamped limit", (penalty, numerics.face_size, derived.precision(problem.case)), search)
 
 
-def _search(problem: Problem, penalty: float | str, allowance: float, tau: float) -> float:
-    operators, speedup = operators_of(problem, penalty), allowance / (1 - allowance)
-    unstable = undamped_limit(problem, penalty)
-    stiffest, viscous_time = 12 / unstable**2, max(problem.viscous_times)
-    apart = problem.uniform_viscous_time is None and viscous_time > NEGLIGIBLE_VISCOSITY * unstable
-    viscous = operators.viscous(problem.viscous_time) if apart else None
-    viscous_time = viscous_time if problem.uniform_viscous_time is None else problem.uniform_viscous_time
-    lagged = (1 + speedup) * (1 + problem.space.outflow_ratio[operators.absorbing_cells]) - 1
+class _Growth:
+    """The largest eigenvalue of Q K, for any step."""
 
-    def growth(dt: float, enough: float) -> float:
-        boundary, felt = operators.boundary(dt), dt * viscous_share(tau / dt)
+    def __init__(self, problem: Problem, penalty: float | str, allowance: float, tau: float) -> None:
+        self._operators = operators = operators_of(problem, penalty)
+        self._tau, self.speedup = tau, allowance / (1 - allowance)
+        uniform, longest = problem.uniform_viscous_time, max(problem.viscous_times)
+        apart = uniform is None and longest > NEGLIGIBLE_VISCOSITY * undamped_limit(problem, penalty)
+        self.viscous = operators.viscous(problem.viscous_time) if apart else None
+        self.viscous_time = longest if uniform is None else uniform
+        self.lagged = (1 + self.speedup) * (1 + problem.space.outflow_ratio[operators.absorbing_cells]) - 1
+
+    def __call__(self, turns: Turns, enough: float) -> float:
+        operators, dt = self._operators, turns.dt
+        boundary, felt = operators.boundary(dt), dt * viscous_share(self._tau / dt)
+        folded = self.viscous_time * (self.viscous is None)
 
         def Q(x: np.ndarray) -> np.ndarray:
-            x = operators.S(boundary, x.copy())
-            return x - operators.S(boundary, operators.A(dt / np.sqrt(12), x))
+            return turns.Q(x.copy(), boundary)
 
         def K(x: np.ndarray) -> np.ndarray:
-            out = operators.A(np.sqrt((1 + speedup) * (dt**2 / 4 + felt * viscous_time * (not apart))), x)
-            if viscous is not None:
-                out += operators.B(viscous, (1 + speedup) * felt, x)
-            return operators.add_C(lagged * dt / 2, x, out)
+            out = operators.A(np.sqrt((1 + self.speedup) * (dt**2 / 4 + felt * folded)), x)
+            if self.viscous is not None:
+                out += operators.B(self.viscous, (1 + self.speedup) * felt, x)
+            return operators.add_C(self.lagged * dt / 2, x, out)
 
-        return _largest_eigenvalue(operators, Q, K, iterations=16, enough=enough)
+        return _largest_eigenvalue(operators, Q, K, iterations=24 if turns.are_local else 16, enough=enough)
+
+
+def bears(problem: Problem, penalty: float | str, allowance: float, local: LocalSteps) -> bool:
+    """Whether these local steps are stable while k u > −`allowance`, for any τ."""
+    operators = operators_of(problem, penalty)
+    turns, stiffest = Turns(operators, local.dt, local), PLAIN_REACH / _FROM_BELOW
+    if _largest_eigenvalue(operators, turns.G, enough=stiffest) >= stiffest:
+        return False
+    return _Growth(problem, penalty, allowance, 0.0)(turns, _MARGIN) < _MARGIN
+
+
+def _search(problem: Problem, penalty: float | str, allowance: float, tau: float) -> float:
+    operators, of_turns = operators_of(problem, penalty), _Growth(problem, penalty, allowance, tau)
+    speedup, viscous, unstable = of_turns.speedup, of_turns.viscous, undamped_limit(problem, penalty)
+    stiffest = 12 / unstable**2
+
+    def growth(dt: float, enough: float) -> float:
+        return of_turns(Turns(operators, dt, None), enough)
 
     # The absorbing boundary often just rules out the top, and the eigenvalue then goes about as √Δt.
     while (largest := growth(unstable, _NEARLY)) < _NEARLY:
         if largest < _MARGIN:
             return unstable
         unstable *= ((_MARGIN - 0.008) / largest) ** 2.2
-    most_viscous = stiffest * viscous_time
+    most_viscous = stiffest * of_turns.viscous_time
     if viscous is not None:
-        most_viscous = 1.02 * _largest_eigenvalue(operators, lambda x: operators.B(viscous, unstable, x)) / unstable
-    excess = operators.absorption_bounds() * (lagged - 1) / 2
+        most_viscous = (
+            _FROM_BELOW * _largest_eigenvalue(operators, lambda x: operators.B(viscous, unstable, x)) / unstable
+        )
+    excess = operators.absorption_bounds() * (of_turns.lagged - 1) / 2
     # Q⁻¹ is at least S⁻¹ + Δt² A/12, which gives a step that is surely stable.
     a = stiffest * ((1 + speedup) / 4 - 1 / 12)
     b = (1 + speedup) * most_viscous + problem.ranks.max(excess.max(initial=0))
@@ -93,15 +121,19 @@ def _search(problem: Problem, penalty: float | str, allowance: float, tau: float
     return stable
 
 
+def noise(operators: Operators) -> np.ndarray:
+    """The same on any number of ranks, which gives the same step, and so the same result."""
+    batches, space = operators.batches, operators.space
+    unknown = space.domain.cell_ids[: space.domain.owned, None] * batches.nodes + np.arange(batches.nodes)
+    drawn = (unknown.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) ** 2 % np.uint64(1000003)
+    return batches.pack((drawn / 1000003 - 0.5) * np.sqrt(operators.units.mass / space.cell_masses)[:, None])
+
+
 def _largest_eigenvalue(
     operators: Operators, Q: _Map, K: _Map | None = None, iterations: int = 30, enough: float = np.inf
 ) -> float:
     """Of Q K, by Lanczos in the inner product x M K y. SciPy's solvers cannot span MPI ranks."""
-    batches, space = operators.batches, operators.space
-    # The same start on any number of ranks gives the same step, and so the same result.
-    unknown = space.domain.cell_ids[: space.domain.owned, None] * batches.nodes + np.arange(batches.nodes)
-    noise = (unknown.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) ** 2 % np.uint64(1000003)
-    x = batches.pack((noise / 1000003 - 0.5) * np.sqrt(operators.units.mass / space.cell_masses)[:, None])
+    batches, x = operators.batches, noise(operators)
     before, lanczos, largest = batches.zeros(), np.zeros((iterations, iterations)), 0.0
     exhausted = 10 * float(np.sqrt(np.finfo(batches.dtype).eps))
     for turn in range(iterations):

@@ -7,6 +7,7 @@ import numpy as np
 from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit.drive_terms import DriveTerms
+from jmgtlab.stepping.explicit.local_steps import Turns
 from jmgtlab.stepping.explicit.operators import Operators
 
 
@@ -30,7 +31,7 @@ class Start(NamedTuple):
 
 
 def starting_state(
-    problem: Problem, operators: Operators, viscous: Stiffness | None, drive: DriveTerms, dt: float
+    problem: Problem, operators: Operators, viscous: Stiffness | None, turns: Turns, drive: DriveTerms, dt: float
 ) -> Start:
     """`viscous` is B, unless that is folded into A."""
     space, batches, k, tau = problem.space, operators.batches, problem.frozen_k, problem.tau / dt
@@ -57,9 +58,13 @@ def starting_state(
     w_ttt = force((-1.5, 2, -0.5), z_t, z_tt, u_tt)
     # This is (z_tt − u_tt)/τ, less a transient that is over within a step.
     u_ttt = (z_tt - u_tt) * tau / (1 + tau**2)
-    corrected = w_tt - batches.unpack(operators.A(dt, batches.pack(w_tt))) / 12
+    corrected = batches.unpack(turns.Q(batches.pack(w_tt)))
     for load in drive.correcting.loads:
         corrected[load.cells] -= load.at(0)
     relaxed = 1 + problem.relaxation_strengths.first(len(u)).sum(axis=1)
     v = z_t + k * u * u_t - corrected / 2 + w_ttt / 6
+    if turns.are_local:
+        # Q² = 1 − X/6 + O(X²), and it leaves no speed in a mode that Q would never slow down.
+        rate = batches.pack(z_t)
+        v += batches.unpack(operators.A(dt, rate) / 6 - rate + turns.Q(turns.Q(rate.copy())))
     return Start(u, u_t, u_tt, u_ttt, z, relaxed * z + k * u**2 / 2, v)

@@ -13,6 +13,7 @@ from jmgtlab.stepping.explicit import capturing, lag
 from jmgtlab.stepping.explicit.batches import Batches
 from jmgtlab.stepping.explicit.drive_terms import DriveTerms
 from jmgtlab.stepping.explicit.helpers import thread_count
+from jmgtlab.stepping.explicit.local_steps import Turns
 from jmgtlab.stepping.explicit.operators import Operators
 from jmgtlab.stepping.explicit.silence import SILENCE, ready
 from jmgtlab.stepping.explicit.stability import NEGLIGIBLE_VISCOSITY
@@ -74,6 +75,7 @@ def lay_out(
     problem: Problem,
     operators: Operators,
     viscous: Stiffness | None,
+    turns: Turns,
     drive: DriveTerms,
     start: Start,
     dt: float,
@@ -86,6 +88,8 @@ def lay_out(
     relaxations = _relaxations(problem, batches, dt, start.z)
     elastic = operators.with_room(operators.elastic, copies=2)
     viscous = viscous and operators.with_room(viscous, copies=1)
+    boundary = operators.boundary(dt)
+    local = turns.for_kernel(elastic, boundary)
     if not start.is_silent:
         rate = batches.pack(start.u_t)
         operators.write_traces(elastic, batches.pack(start.z) + coefficients.folded[:, None] * rate)
@@ -109,18 +113,20 @@ def lay_out(
         mass=operators.mass,
         elastic=elastic,
         viscous=viscous or elastic,
+        local=local,
         coefficients=coefficients,
         relaxations=relaxations,
         loads=drive.predicting.arrays,
         correcting_loads=drive.correcting.arrays,
-        absorbing=operators.boundary(dt),
+        absorbing=boundary,
         shocks=shocks,
         damper=capturing.damper_tables(operators, dt * damping, problem.captures_shocks),
         fields=_fields(problem, batches, start),
-        scales=batches.spread(-((dt / unit) ** 2), (dt / unit) ** 2 / 12, dt / unit),
+        scales=batches.spread(-((dt / unit) ** 2), dt / unit),
         clock=np.zeros(3, dtype=np.int64),
         reach=operators.reach,
         ready=ready(batches),
+        swept=np.zeros(len(local.scales) + 1, dtype=np.int64),
         summary=np.zeros((batches.count, 4)),
         totals=np.zeros(4),
         scratch=batches.rows(thread_count(problem.space), scratch_rows + 8),

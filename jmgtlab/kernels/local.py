@@ -1,0 +1,84 @@
+"""The extra sweeps that stiff cells take within a step. See `stepping.explicit.local_steps`.
+
+Each takes from a* an operator's action on it. The operator is F, except in the middle turn, where it is G, between
+two S. The step's correction is the last turn; for a batch with no stiff cell in or beside it, that is the only one, and G is A/12.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jmgtlab.kernels.boundary import Absorbing, absorbs, solve_boundary
+from jmgtlab.kernels.compiling import inlined
+from jmgtlab.kernels.lanes import rows, zero
+from jmgtlab.kernels.stiffness import Stiffness, read_traces, write_traces
+
+# The copy of A's traces that holds those of a*. G shares it.
+PREDICTED_TRACES = np.intp(1)
+
+
+class Local(NamedTuple):
+    takes_turns: np.ndarray  # (batch)
+    scales: np.ndarray  # (turn): what turns the operator's units into those of a step
+    inner: Stiffness  # F, whose traces stay 0 in the other batches
+    middle: Stiffness  # G
+    draining: Absorbing  # see `Operators.draining`
+
+
+def traces_by_turn(local: Local) -> list[np.ndarray]:
+    turns = len(local.scales)
+    return [
+        local.middle.traces[PREDICTED_TRACES] if turn == turns // 2 else local.inner.traces[turn % 2]
+        for turn in range(turns)
+    ]
+
+
+@inlined
+def _is_middle(local: Local, batch: int, turn: int) -> bool:
+    return turn == len(local.scales) // 2 or not local.takes_turns[batch]
+
+
+@inlined
+def _form(local: Local, elastic: Stiffness, batch: int, turn: int) -> tuple[Stiffness, int]:
+    """A turn's operator, and the copy of its traces."""
+    if not local.takes_turns[batch]:
+        return elastic, PREDICTED_TRACES
+    if turn == len(local.scales) // 2:
+        return local.middle, PREDICTED_TRACES
+    return local.inner, turn % 2
+
+
+@inlined
+def take_outflow(local: Local, boundary: Absorbing, batch: int, force: Any, rate: Any, room: Any, nodes: int) -> None:
+    """force −= C rate, and then S, unless that has to wait for the middle turn."""
+    if len(local.scales) == 1:
+        solve_boundary(boundary, batch, force, rate, 2.0, room)
+    elif absorbs(boundary, batch):
+        for node in range(nodes):
+            room[node] = zero(local.scales)
+        solve_boundary(local.draining, batch, room, rate, 1.0, room + nodes)
+        for node in range(nodes):
+            force[node] += room[node]
+
+
+@inlined
+def begin_turn(
+    local: Local, elastic: Stiffness, boundary: Absorbing, batch: int, turn: int, field: Any, room: Any
+) -> None:
+    if len(local.scales) > 1 and _is_middle(local, batch, turn):
+        solve_boundary(boundary, batch, field, field, 0.0, room)
+    form, copy = _form(local, elastic, batch, turn)
+    write_traces(form, copy, batch, field)
+
+
+@inlined
+def read_turn(local: Local, elastic: Stiffness, batch: int, turn: int, out: Any, wanted: Any, count: int) -> None:
+    form, copy = _form(local, elastic, batch, turn)
+    scale = rows(local.scales, turn if local.takes_turns[batch] else len(local.scales) // 2)
+    read_traces(form, copy, batch, scale, out, wanted, count)
+
+
+@inlined
+def end_turn(local: Local, boundary: Absorbing, batch: int, turn: int, change: Any, room: Any) -> None:
+    if _is_middle(local, batch, turn):
+        solve_boundary(boundary, batch, change, change, 0.0, room)

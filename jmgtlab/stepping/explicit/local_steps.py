@@ -1,0 +1,100 @@
+"""Local steps: cells that are too stiff for the step take it in several turns.
+
+With X = Δt² A, the step multiplies the force by 1 − X/12, and is stable while X < 12. Here that factor becomes
+
+    Q = T(F) (1 − G/12) T(F),      T(x) = Π (1 − x/root)
+
+F and G are X with each cell's 1/ρ weighted: by a share θ in F, and by 1 − θ (1 − 12/reach) in G. Where θ = 0 nothing
+changes. Where θ = 1, Q X is the Chebyshev polynomial that so many short leapfrog steps would give, which stays from 0 to
+`top` up to X = `reach`. Each cell has the least θ that keeps its G under 12. Q is symmetric and not negative, so it acts
+as a change of the mass: whatever takes energy from the plain step takes it from this one. With the `natural_top`,
+Q = 1 − X/12 + O(X²), as before.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jmgtlab.kernels.boundary import Absorbing
+from jmgtlab.kernels.local import Local
+from jmgtlab.kernels.stiffness import Stiffness
+from jmgtlab.stepping.explicit.operators import Operators
+
+PLAIN_REACH, PLAIN_TOP = 12.0, 3.0
+
+
+def natural_top(roots: int) -> float:
+    return 4 - 1 / (roots + 1) ** 2
+
+
+def reach_of(roots: int, top: float) -> float:
+    return top * (2 * roots + 2) ** 2
+
+
+class LocalSteps(NamedTuple):
+    """`shares` has θ for each cell, ghosts included."""
+
+    dt: float
+    roots: int
+    top: float
+    shares: np.ndarray
+
+    @property
+    def middle_weights(self) -> np.ndarray:
+        return 1 - self.shares * (1 - PLAIN_REACH / reach_of(self.roots, self.top))
+
+    @property
+    def divisors(self) -> list[float]:
+        """For each turn."""
+        angles = np.pi * np.arange(1, self.roots + 1) / (2 * self.roots + 2)
+        roots = (reach_of(self.roots, self.top) * np.sin(angles) ** 2).tolist()
+        return [*roots[::-1], PLAIN_REACH, *roots]
+
+    def tops(self, operators: Operators) -> np.ndarray:
+        """The largest Q X in each owned cell."""
+        return np.where(beside(operators, self.shares) > 0, self.top, PLAIN_TOP)
+
+
+class Turns:
+    """Q for a step: the plain one if `local` is None."""
+
+    def __init__(self, operators: Operators, dt: float, local: LocalSteps | None) -> None:
+        self._operators, self.dt, self._local = operators, dt, local
+        self.are_local = local is not None
+        self._divisors = [PLAIN_REACH] if local is None else local.divisors
+        self._inner = operators.elastic if local is None else operators.weighted(local.shares)
+        self._middle = operators.elastic if local is None else operators.weighted(local.middle_weights)
+
+    def G(self, field: np.ndarray) -> np.ndarray:
+        return self._operators.apply(self._middle, self.dt, field)
+
+    def Q(self, field: np.ndarray, boundary: Absorbing | None = None) -> np.ndarray:
+        """In place. With a boundary, the middle factor is S − S G S/12."""
+        operators = self._operators
+        for turn, divisor in enumerate(self._divisors):
+            unit = self.dt / np.sqrt(divisor)
+            if turn != len(self._divisors) // 2:
+                field -= operators.apply(self._inner, unit, field)
+            elif boundary is None:
+                field -= operators.apply(self._middle, unit, field)
+            else:
+                operators.S(boundary, field)
+                field -= operators.S(boundary, operators.apply(self._middle, unit, field))
+        return field
+
+    def for_kernel(self, elastic: Stiffness, boundary: Absorbing) -> Local:
+        """`elastic` is A with the room that the step works in."""
+        operators, batches = self._operators, self._operators.batches
+        scales = batches.spread(*((self.dt / operators.units.time) ** 2 / np.array(self._divisors)))
+        if self._local is None:
+            return Local(np.zeros(batches.count, np.int64), scales, elastic, elastic, boundary)
+        inner = operators.with_room(self._inner, copies=2)._replace(slopes=elastic.slopes)
+        middle = self._middle._replace(slopes=elastic.slopes, traces=elastic.traces)
+        takes_turns = batches.most(beside(operators, self._local.shares) > 0)
+        return Local(takes_turns, scales, inner, middle, operators.draining(self.dt))
+
+
+def beside(operators: Operators, values: np.ndarray) -> np.ndarray:
+    """For each owned cell, the largest of its value and its neighbours'."""
+    domain = operators.space.domain
+    return np.maximum(values[domain.neighbour].max(axis=1), values)[: domain.owned]
