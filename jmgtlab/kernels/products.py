@@ -10,8 +10,9 @@ from numba.extending import intrinsic
 
 from jmgtlab.kernels.lanes import FUSE, ROW_BYTES, broadcast
 
+HAS_WIDE_REGISTERS = bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
 # The rows of sums that fit in registers: 32 of 64 bytes with AVX-512, else no more than 16 of 32 bytes.
-TILE = (640 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 320) // ROW_BYTES
+TILE = (640 if HAS_WIDE_REGISTERS else 384) // ROW_BYTES
 
 
 @intrinsic

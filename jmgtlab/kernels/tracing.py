@@ -13,11 +13,12 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from jmgtlab.kernels.lanes import FUSE, ROW_BYTES, broadcast, shuffle
-from jmgtlab.kernels.products import TILE, product_function
+from jmgtlab.kernels.products import HAS_WIDE_REGISTERS, TILE, product_function
 
 _INDEX, _INT32, _BYTES = ir.IntType(64), ir.IntType(32), ir.IntType(8).as_pointer()
 # Larger matrices are multiplied in a loop, which keeps the code within the processor's cache and quick to compile.
-_MOST_UNROLLED = 1300
+# Without AVX-512 a product takes three instructions instead of one, and the decoder cannot keep up with them.
+_MOST_UNROLLED = 1300 if HAS_WIDE_REGISTERS else 100
 
 
 class Value:
@@ -208,7 +209,7 @@ class Function:
         if present.sum() > _MOST_UNROLLED:
             return self._multiply_in_a_loop(matrix, values)
         table, sums = self._table(matrix), {}  # type: ignore[var-annotated]
-        for tile in np.array_split(np.arange(len(matrix)), -(-len(matrix) // (2 * TILE))):
+        for tile in np.array_split(np.arange(len(matrix)), -(-len(matrix) // ((1 + HAS_WIDE_REGISTERS) * TILE))):
             for column, value in enumerate(values):
                 for row in tile[present[tile, column]]:
                     term = self._number(table, row * len(values) + column) * value

@@ -18,7 +18,7 @@ from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.expected_wave import Wave
 from jmgtlab.solver.guards.resolution import AIM_FOR, steps_per_period_needed
 from jmgtlab.stepping.explicit import stability
-from jmgtlab.stepping.explicit.local_choice import local_steps_for
+from jmgtlab.stepping.explicit.local_choice import Wish, local_steps_for
 from jmgtlab.stepping.explicit.local_steps import LocalSteps
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step, undamped_limit
@@ -31,8 +31,6 @@ _FEWEST_STEPS = 100
 _HELD_BACK = 4
 # By `estimate`: in a shorter run, finding local steps takes as long as they save.
 _LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
-# A captured front lasts about h/(q c), and its peak is seen only at steps.
-_STEPS_IN_A_FRONT = 2.0
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         stable, accurate = math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit")
         steps = max(stable, accurate)
         explicit = Plan("explicit", steps, t_end / steps, penalty, False, allowance, at_stability_limit=steps == stable)
-        explicit = _with_local_steps(problem, explicit, accurate)
+        explicit = _with_local_steps(problem, wave, explicit, accurate)
     elif t_end / stated <= limit:
         return Plan("explicit", stated, t_end / stated, penalty)
     elif may_choose:
@@ -122,23 +120,16 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     )
 
 
-def _with_local_steps(problem: Problem, plain: Plan, accurate: int) -> Plan:
+def _with_local_steps(problem: Problem, wave: Wave | None, plain: Plan, accurate: int) -> Plan:
     """Where they pay, or the case asks for them. A given pressure's load is made for the plain step alone."""
-    case, space, wanted = problem.case, problem.space, problem.case.numerics.local_steps
+    case, wanted = problem.case, problem.case.numerics.local_steps
     seconds = plain.steps * estimate.step_seconds(case, size_of(problem), "explicit")
     is_long = seconds > _LOCAL_SECONDS and plain.steps > _LOCAL_STEPS
     if not (is_long if wanted is None else wanted) or gives_pressure(problem):
         return plain
-    rates = [0.0]
-    if problem.captures_shocks:
-        rates.append(_STEPS_IN_A_FRONT * case.numerics.degree * (space.c / problem.domain.diameter).max(initial=0))
-    if space.layer_damping is not None:
-        rates.append(2 * space.layer_damping.values.max(initial=0))
-    fewest = max(accurate, math.ceil(problem.ranks.max(max(rates)) * case.numerics.end))
-    if fewest >= plain.steps:
-        return plain
-    local = local_steps_for(problem, plain.penalty, plain.allowance, plain.steps, fewest, insists=bool(wanted))
-    if local is None:
+    phases = (2 * np.pi * wave.frequency * case.numerics.end, wave.path_phase) if wave else (0.0, 0.0)
+    wish = Wish(plain.penalty, plain.allowance, plain.steps, accurate, *phases, insists=bool(wanted))
+    if (local := local_steps_for(problem, wish)) is None:
         return plain
     steps = round(case.numerics.end / local.dt)
     return replace(plain, steps=steps, dt=local.dt, at_stability_limit=steps > accurate, local=local)

@@ -11,6 +11,8 @@ from jmgtlab.stepping.explicit.batches import Batches
 SILENCE: dict[type, float] = {np.float32: 1e-4, np.float64: 1e-11}
 # The thickness, in cells, of a shell around the drive. Thinner ones would scatter a cell's neighbours in memory.
 _SHELL = 2
+# The ratio between two classes of stiffness.
+_CLASS = 1.4
 
 
 def driven_cells(problem: Problem, silence: float) -> np.ndarray:
@@ -40,7 +42,16 @@ def waking_order(space: Space, distance: np.ndarray) -> np.ndarray:
     from scipy.spatial import cKDTree
 
     shell = np.argsort(by_distance) // int(_SHELL * domain.owned ** (1 - 1 / domain.dimension))
-    return np.lexsort((np.argsort(cKDTree(centres).indices), shell))
+    return np.lexsort((np.argsort(cKDTree(centres).indices), _stiffness_classes(space), shell))
+
+
+def _stiffness_classes(space: Space) -> np.ndarray:
+    """By size and speed. Local steps take whole batches, so stiff cells and their neighbours should share them."""
+    domain = space.domain
+    rates = space.fastest * domain.face_area.sum(axis=1) / domain.volume
+    for _ in range(2):
+        rates = np.maximum(rates, rates[domain.neighbour].max(axis=1))
+    return np.floor(np.log(np.maximum(rates / np.quantile(rates, 0.25), 1)) / np.log(_CLASS))[: domain.owned]
 
 
 def arrivals(batches: Batches, times: np.ndarray) -> list[float]:

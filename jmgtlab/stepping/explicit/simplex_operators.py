@@ -21,6 +21,8 @@ from jmgtlab.stepping.explicit.operators import Operators
 # A quadrature point close to a side makes some mode of a cell on the axis this many times too light. Beyond this,
 # that mode would set the step.
 _LIGHT_ENOUGH = 3.7
+# The trace of a higher power bounds the largest eigenvalue more closely.
+_BOUND_POWER = 8
 
 
 @cache
@@ -143,7 +145,8 @@ class SimplexOperators(Operators):
         return out
 
     def absorption_bounds(self) -> np.ndarray:
-        return np.trace(self._absorption, axis1=1, axis2=2)
+        powers = np.linalg.matrix_power(self._absorption * self.units.time, _BOUND_POWER)
+        return np.trace(powers, axis1=1, axis2=2) ** (1 / _BOUND_POWER) / self.units.time
 
     def boundary(self, dt: float) -> Absorbing:
         return self._cell_by_cell(np.linalg.inv(np.eye(self.batches.nodes) + dt / 2 * self._absorption))

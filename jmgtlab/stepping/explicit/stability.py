@@ -53,6 +53,11 @@ def undamped_limit(problem: Problem, penalty: float | str) -> float:
     return problem.space.kept("undamped limit", (penalty, numerics.face_size, derived.precision(problem.case)), search)
 
 
+def lagged_share(operators: Operators, allowance: float) -> np.ndarray:
+    """K's factor on Δt C/2, for each absorbing cell."""
+    return (1 + operators.space.outflow_ratio[operators.absorbing_cells]) / (1 - allowance) - 1
+
+
 class _Growth:
     """The largest eigenvalue of Q K, for any step."""
 
@@ -63,7 +68,7 @@ class _Growth:
         apart = uniform is None and longest > NEGLIGIBLE_VISCOSITY * undamped_limit(problem, penalty)
         self.viscous = operators.viscous(problem.viscous_time) if apart else None
         self.viscous_time = longest if uniform is None else uniform
-        self.lagged = (1 + self.speedup) * (1 + problem.space.outflow_ratio[operators.absorbing_cells]) - 1
+        self.lagged = lagged_share(operators, allowance)
 
     def __call__(self, turns: Turns, enough: float) -> float:
         operators, dt = self._operators, turns.dt
