@@ -1,7 +1,7 @@
 """The extra sweeps that stiff cells take within a step. See `stepping.explicit.local_steps`.
 
 Each takes from a* an operator's action on it. The operator is F, except in the middle turn, where it is G, between
-two S. The step's correction is the last turn; for a batch with no stiff cell in or beside it, that is the only one, and G is A/12.
+two S. The step's correction is the last turn. A batch with no stiff cell in or beside it takes that one alone, with A.
 """
 
 from typing import Any, NamedTuple

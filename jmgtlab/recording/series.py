@@ -7,7 +7,11 @@ from jmgtlab.recording.recorder import Recorded, Recorder
 from jmgtlab.stepping.stepper import Stepper
 
 
-class Diagnostics(Recorder):
+class Series(Recorder):
+    """Its arrays have a row for each step."""
+
+
+class Diagnostics(Series):
     def __init__(self, problem: Problem, steps: int) -> None:
         self._ranks = problem.ranks
         self._energy, self._max_ku = np.zeros(steps + 1), np.zeros(steps + 1)
@@ -29,7 +33,7 @@ class Diagnostics(Recorder):
         return {"energy": self._energy, "max_ku": self._max_ku}
 
 
-class Probes(Recorder):
+class Probes(Series):
     def __init__(self, problem: Problem, stepper: Stepper, steps: int) -> None:
         self._ranks = problem.ranks
         labels, domain = problem.labels, problem.domain

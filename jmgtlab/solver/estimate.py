@@ -215,11 +215,13 @@ def fastest_speed(case: Case) -> float:
     return max(speeds)
 
 
+def lossless_step(case: Case) -> float:
+    size, q = size_of(case), case.numerics.degree
+    factor = 4.0 / size.dimension**0.5 if isinstance(case.geometry, Grid) else {1: 2.2, 2: 0.9, 3: 0.22}[size.dimension]
+    return factor * longest_edge(case) / (fastest_speed(case) * (q + 1) ** 2)
+
+
 def explicit_step(case: Case) -> float:
     """The explicit scheme's stable step on a mesh of ordinary quality."""
-    size, q = size_of(case), case.numerics.degree
-    materials = derived.materials(case)
-    factor = 4.0 / size.dimension**0.5 if isinstance(case.geometry, Grid) else {1: 2.2, 2: 0.9, 3: 0.22}[size.dimension]
-    lossless = factor * longest_edge(case) / (fastest_speed(case) * (q + 1) ** 2)
-    viscous = 3.5 * max(m.b / m.c**2 for m in materials)
+    lossless, viscous = lossless_step(case), 3.5 * max(m.b / m.c**2 for m in derived.materials(case))
     return lossless**2 / (viscous + math.hypot(viscous, lossless))

@@ -45,6 +45,11 @@ class Plan:
     at_stability_limit: bool = False
     local: LocalSteps | None = None
 
+    def seconds(self, problem: Problem) -> float:
+        """On one core, by `estimate`."""
+        work = self.steps * (1.0 if self.local is None else self.local.cost)
+        return work * estimate.step_seconds(problem.case, size_of(problem), self.scheme)
+
     def bears(self, problem: Problem, allowance: float) -> bool:
         """Whether the explicit step is stable while k u > −`allowance`."""
         if self.local is not None:
@@ -115,16 +120,13 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         return explicit
     size = size_of(problem)
     fits = problem.ranks.agreed(lambda: estimate.memory_bytes(case, size, "newmark") < estimate.memory_limit())
-    return min(
-        [explicit, newmark][: 1 + fits], key=lambda plan: plan.steps * estimate.step_seconds(case, size, plan.scheme)
-    )
+    return min([explicit, newmark][: 1 + fits], key=lambda plan: plan.seconds(problem))
 
 
 def _with_local_steps(problem: Problem, wave: Wave | None, plain: Plan, accurate: int) -> Plan:
     """Where they pay, or the case asks for them. A given pressure's load is made for the plain step alone."""
     case, wanted = problem.case, problem.case.numerics.local_steps
-    seconds = plain.steps * estimate.step_seconds(case, size_of(problem), "explicit")
-    is_long = seconds > _LOCAL_SECONDS and plain.steps > _LOCAL_STEPS
+    is_long = plain.seconds(problem) > _LOCAL_SECONDS and plain.steps > _LOCAL_STEPS
     if not (is_long if wanted is None else wanted) or gives_pressure(problem):
         return plain
     phases = (2 * np.pi * wave.frequency * case.numerics.end, wave.path_phase) if wave else (0.0, 0.0)

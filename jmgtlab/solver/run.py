@@ -17,6 +17,7 @@ from jmgtlab.recording.dataset import DatasetBuilder
 from jmgtlab.recording.element_phases import element_phases
 from jmgtlab.recording.flow import Flow
 from jmgtlab.recording.recorder import Recorded
+from jmgtlab.recording.series import Series
 from jmgtlab.recording.snapshots import Snapshots
 from jmgtlab.recording.storing import storing_of
 from jmgtlab.results import findings
@@ -74,6 +75,14 @@ class Run:
     def arrays(self) -> dict[str, np.ndarray]:
         parts = [self.stepper.arrays(), *(recorder.arrays() for recorder in self._recorders)]
         return {f"{position}.{name}": array for position, part in enumerate(parts) for name, array in part.items()}
+
+    def go_on_from(self, shorter: "Run") -> None:
+        """Take over the field and the series of a finished run with the same step."""
+        series = (pair for pair in zip(self._recorders, shorter._recorders, strict=True) if isinstance(pair[0], Series))
+        for ours, theirs in ((self.stepper, shorter.stepper), *series):
+            for array, known in zip(ours.arrays().values(), theirs.arrays().values(), strict=True):
+                array[: len(known)] = known
+        self.steps_recorded, self.stepper.step = shorter.steps_recorded, shorter.stepper.step
 
     def send_snapshots_to(self, receiver: Callable[[xr.Dataset], object]) -> None:
         def send(time: float, fields: np.ndarray) -> None:

@@ -21,6 +21,7 @@ from jmgtlab.solver.output import share_result, write_result
 from jmgtlab.solver.plan import make_plan, size_of
 from jmgtlab.solver.process_state import deferred_signals, solver_threads, warn
 from jmgtlab.solver.progress import Progress, progress_reporter
+from jmgtlab.solver.relay import Relay
 from jmgtlab.solver.run import Run
 from jmgtlab.system.files import PathLike, check_writable
 
@@ -43,6 +44,7 @@ def run_to_end(
     progress: Progress,
     on_snapshot: Callable[[xr.Dataset], object] | None,
     checkpoint_every: float,
+    relay: Relay | None = None,
 ) -> xr.Dataset:
     started = time.perf_counter()
     with WORLD.all_or_none(), ExitStack() as held:
@@ -55,9 +57,12 @@ def run_to_end(
             softening = checkpoint.softening if checkpoint else 0.0
             told: set[str] = set()
             while True:
-                run = Run(problem, make_plan(problem, wave, softening), wave, checkpoint.folder if checkpoint else None)
+                plan = (relay and relay.plan_for(case)) or make_plan(problem, wave, softening)
+                run = Run(problem, plan, wave, checkpoint.folder if checkpoint else None)
                 if checkpoint:
                     checkpoint.resume(run)
+                if relay:
+                    relay.hand_over(run)
                 announce_if_long(problem, run.plan, run.stepper.step)
                 if on_snapshot:
                     run.send_snapshots_to(on_snapshot)

@@ -1,6 +1,5 @@
 """Choosing t_end: from ever longer pilots, and then from the run itself, whose harmonics settle later."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +17,17 @@ from jmgtlab.results.findings import Kind, findings_of
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.solver.accuracy import settling
 from jmgtlab.solver.accuracy.first_guess import crossing_time, frequencies, is_linear
-from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, Stages, seconds_of
+from jmgtlab.solver.accuracy.listeners import is_manufactured
+from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
 from jmgtlab.solver.guards.outcome import round_off
+from jmgtlab.solver.relay import Relay
 
 _UNSETTLED = {Kind.UNSTEADY_HARMONIC, Kind.UNSETTLED_HEAT, Kind.UNSETTLED_FLOW, Kind.ENDED_EARLY}
 # Of a pilot's length, before its decay must show that more will help: in a closed domain, and in any other.
 _FREE_DOUBLINGS_IF_CLOSED, _FREE_DOUBLINGS = 4, 8
 _LONGEST_PILOT_SECONDS = LONGEST_SECONDS / 5
+# A pilot that goes on from the last one grows by this much. Any other starts again, and doubles.
+_FURTHER = 1.3
 # Of a formula's fastest swing. A change that comes later is not waited for.
 _MOST_RADIANS = 2**15
 # Of the time that the drive takes. A result counts as a pulse's only if it ends in silence.
@@ -76,22 +79,27 @@ def _with_one_tone(pilot: Case, frequency: float) -> Case:
 
 
 def _listen(asked: Case, pilot: Case, stages: Stages, tolerance: float) -> Ending:
-    is_closed = _is_closed(asked)
-    for doublings, span in enumerate(_spans(asked, pilot)):
-        heard = stages("pilot", pilot := pilot.replace(t_end=span))
+    is_closed, first_span = _is_closed(asked), _first_span(asked, pilot)
+    pilot = pilot.replace(t_end=first_span)
+    first_seconds = seconds_of(pilot)
+    goes_on = derived.tone_frequency(pilot) and not is_manufactured(pilot) and first_seconds > QUICK_SECONDS / 8
+    relay = Relay() if goes_on else None
+    while True:
+        heard, span = stages("pilot", pilot, relay=relay), pilot.numerics.end
         found, margin = _settling(pilot, heard, len(asked.record.probes), tolerance)
         if found.unseen <= tolerance / 2:
             break
         needed = 2 * span
-        if doublings >= (_FREE_DOUBLINGS_IF_CLOSED if is_closed else _FREE_DOUBLINGS):
+        if span >= first_span * 2 ** (_FREE_DOUBLINGS_IF_CLOSED if is_closed else _FREE_DOUBLINGS):
             needed = max(needed, span + _time_to_fall(found, tolerance / 2))
-        if seconds_of(pilot) * needed / span > _LONGEST_PILOT_SECONDS:
+        if (first_seconds * span / first_span if relay else seconds_of(pilot)) * needed / span > _LONGEST_PILOT_SECONDS:
             if is_closed:
                 raise CaseError(
                     f"numerics.t_end: the wave {'has not gone' if derived.pulse_of(pilot) else 'is not steady'} after "
                     f"{pretty(span, 's')}, as happens between reflecting walls with little loss. Give t_end."
                 )
             break
+        pilot = relay.lengthened(pilot, _FURTHER * span) if relay else pilot.replace(t_end=2 * span)
     return Ending(max(found.time, _BEYOND_THE_RISE * _rise(pilot)) + margin, found.error, found.unseen, heard)
 
 
@@ -117,8 +125,8 @@ def _rise(case: Case) -> float:
     return max([*ends, last_change]) + latest_element
 
 
-def _spans(asked: Case, pilot: Case) -> Iterator[float]:
-    """The first leaves time to cross the domain, and to come back if anything may send the wave back."""
+def _first_span(asked: Case, pilot: Case) -> float:
+    """It leaves time to cross the domain, and to come back if anything may send the wave back."""
     materials = derived.materials(asked)
     impedances = [material.c * material.rho for material in materials]
     has_walls = {asked.boundaries.default, *asked.boundaries.listed.values()} != {"absorbing"}
@@ -127,10 +135,7 @@ def _spans(asked: Case, pilot: Case) -> Iterator[float]:
     if not isinstance(asked.geometry, BuiltShape):
         crossing = float(np.linalg.norm(np.ptp(pilot.record.probes, axis=0))) / min(each.c for each in materials)
     period = 1 / min([frequencies(asked)[0], *derived.frequencies(asked)])
-    span = _BEYOND_THE_RISE * _rise(asked) + 5 * (asked.medium.tau + period) + (2.2 if echoes else 1.2) * crossing
-    while True:
-        yield span
-        span *= 2
+    return _BEYOND_THE_RISE * _rise(asked) + 5 * (asked.medium.tau + period) + (2.2 if echoes else 1.2) * crossing
 
 
 def _steady_frequency(pilot: Case) -> float | None:

@@ -14,6 +14,8 @@ from jmgtlab.solver.accuracy.first_guess import missed_share
 from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
 
 _COARSER = 1 / 1.25
+# Two meshes that are closer in size differ mostly by chance.
+_LEAST_STEP = 1.15
 # An estimate is not exact, so while runs are quick they aim this much lower.
 _MARGIN = 0.75
 
@@ -50,7 +52,16 @@ class Ladder:
         ratio, case = refinement.refinement_ratio(run), run.jmgt.case
         if is_checked_from_below(case):
             coarser = self._stages("coarser check", refinement.check_of(case, run, _COARSER))
-            yield _checked(run, coarser, _COARSER), 1.0
+            yield (rough := _checked(run, coarser, _COARSER)), 1.0
+            # Only so much finer as the estimate calls for. That run is checked against this one in its turn.
+            called_for = (rough.sources[Source.RESOLUTION] / self._aim(rough)) ** (1 / rough.errors.order)
+            if called_for < ratio:
+                step = max(called_for, _LEAST_STEP)
+                run, before = self._stages("finer run", case := refinement.check_of(case, run, step)), run
+                near, far = _checked(run, before, 1 / step), _checked(run, coarser, _COARSER / step)
+                # Chance weighs more in the near pair, and the assumed order in the far one.
+                mean = math.sqrt(near.sources[Source.RESOLUTION] * far.sources[Source.RESOLUTION])
+                yield near._replace(sources=near.sources | {Source.RESOLUTION: mean}), 1.0
         growth = ratio ** (sum(axis in run.coords for axis in "xyz") + 1)
         finer, errors = refinement.check_of(case, run, ratio), []
         while True:

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.case.numerics import NO_OPTIONAL_FIELDS, STEP_KEYS
 from jmgtlab.case.shapes.geometry import BuiltShape, Transducer
 from jmgtlab.fem.parallel import WORLD
+from jmgtlab.solver.accuracy.first_guess import crossing_time
 from jmgtlab.solver.accuracy.quantities import clear_of_point_sources
+from jmgtlab.solver.accuracy.refinement import rescaled
+from jmgtlab.solver.accuracy.stages import QUICK_SECONDS, is_under
 from jmgtlab.solver.run_to_end import prepared
 
 _COUNT = 48
+# For a slow pilot. At the laxest accuracy that leaves three points a wavelength along the longest edge.
+_COARSER = 1.6
 
 
 def is_manufactured(case: Case) -> bool:
@@ -22,6 +28,15 @@ def as_pilot(case: Case) -> Case:
     if is_manufactured(case):
         return listening
     return listening.replace(k_scale=0, exact=None, **NO_OPTIONAL_FIELDS, **dict.fromkeys(STEP_KEYS))
+
+
+def coarsened(asked: Case, pilot: Case) -> Case:
+    """A tone's echoes, and the place of its harmonics, need far less than the cells that keep its phase."""
+    if asked.numerics.h or not pilot.numerics.h or not derived.tone_frequency(asked) or is_manufactured(asked):
+        return pilot
+    if is_under(pilot.replace(t_end=asked.numerics.t_end or crossing_time(asked)), QUICK_SECONDS / 4):
+        return pilot
+    return rescaled(pilot, 1 / _COARSER)
 
 
 def _listeners(case: Case) -> np.ndarray:

@@ -109,6 +109,7 @@ def estimated_errors(
         estimated_error=float(errors.values[counts].max()),
         reducible=float((factor * relative)[counts].max()),
         overshoot=float(lasting.max()),
+        order=order,
     )
 
 

@@ -18,8 +18,8 @@ from jmgtlab.solver.accuracy.first_guess import first_guess, is_linear
 from jmgtlab.solver.accuracy.harmonic_growth import graded_for_harmonics
 from jmgtlab.solver.accuracy.ladder import Ladder, is_checked_from_below
 from jmgtlab.solver.accuracy.law_fit import fit_closely
-from jmgtlab.solver.accuracy.listeners import as_pilot
-from jmgtlab.solver.accuracy.stages import QUICK_SECONDS, Stages, is_quicker_in_double, seconds_of
+from jmgtlab.solver.accuracy.listeners import as_pilot, coarsened
+from jmgtlab.solver.accuracy.stages import QUICK_SECONDS, Stages, is_quicker_in_double, is_under
 from jmgtlab.solver.accuracy.uncounted import uncounted
 from jmgtlab.solver.checkpoint import claimed, folder_of
 from jmgtlab.solver.output import write_result
@@ -72,7 +72,7 @@ class _Search:
 
     def _tolerance(self, source: Source, case: Case | None = None) -> float:
         """A case that is hardly waited for can afford less."""
-        is_cheap = case is not None and seconds_of(case) < QUICK_SECONDS / 8
+        is_cheap = case is not None and is_under(case, QUICK_SECONDS / 8)
         return budget.SHARES[source] * self._accuracy / (3 if is_cheap else 1)
 
     def result(self) -> xr.Dataset:
@@ -102,6 +102,7 @@ class _Search:
         # A line's own absorbing condition is nearly exact.
         layer = None if boundary.is_line(asked) else boundary.first_layer(asked, case)
         pilot, heard, t_end = as_pilot(layer.on(case) if layer else case), None, asked.numerics.t_end
+        pilot = coarsened(asked, pilot)
         if asked.numerics.precision is None and is_quicker_in_double(pilot):
             case, pilot = (each.replace(precision="double") for each in (case, pilot))
         if t_end is None:
@@ -120,13 +121,13 @@ class _Search:
         if (layer := boundary.first_layer(asked, case)) is None:
             return case
         # A boundary also returns a wave's harmonics, which only the case itself shows.
-        if not is_linear(asked) and seconds_of(layer.on(case)) < QUICK_SECONDS / 2:
+        if not is_linear(asked) and is_under(layer.on(case), QUICK_SECONDS / 2):
             if self._chooses_end:
                 case = case.replace(t_end=self._settled_run("pilot", layer.on(case)).jmgt.case.numerics.end)
             pilot = case
         trial = layer.on(pilot)
         # A steady tone's pilot may stand for one that ends sooner, though less exactly.
-        stands_in = trial == pilot and derived.tone_frequency(pilot) and seconds_of(trial) > QUICK_SECONDS / 4
+        stands_in = trial == pilot and derived.tone_frequency(pilot) and not is_under(trial, QUICK_SECONDS / 4)
         chosen, self._budget[Source.BOUNDARY] = boundary.choose_boundary(
             asked,
             trial,

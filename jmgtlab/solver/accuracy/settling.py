@@ -15,6 +15,10 @@ _SAMPLES_PER_PERIOD = 16
 _SMOOTHING = 0.12
 # Of the largest probe: what a user's weaker one is measured against.
 _FAINTEST = 1e-3
+# Of the largest probe, with a margin below the half at which a field is counted.
+_WEAK = 0.35
+# Such a probe may miss this many times the tolerance, of the largest: that is the whole accuracy.
+_LAXER = 2.5
 # What is yet to come, over what came in the pilot's last span, at the least and at the most.
 _TAIL = (0.5, 10.0)
 
@@ -33,10 +37,10 @@ def _scales(sizes: np.ndarray, own: int) -> np.ndarray:
     return np.maximum(np.maximum(sizes, floors), 1e-150)
 
 
-def _tail(last: np.ndarray, before: np.ndarray) -> float:
+def _tail(last: np.ndarray, before: np.ndarray, is_weak: np.ndarray | bool = False) -> float:
     """The rest of a geometric series, from the probes' changes in two spans of time that follow each other."""
     ratio = min(float(np.linalg.norm(last) / max(np.linalg.norm(before), 1e-300)), 0.99)
-    return float(last.max() * np.clip(ratio / (1 - ratio), *_TAIL))
+    return float(np.max(last * np.where(is_weak, _TAIL[0], np.clip(ratio / (1 - ratio), *_TAIL))))
 
 
 def _decay(times: np.ndarray, amounts: np.ndarray) -> float:
@@ -64,7 +68,12 @@ def of_tone(times: np.ndarray, signals: np.ndarray, own: int, frequency: float, 
         return (sums[per_period:] - sums[:-per_period]) / per_period
 
     amplitude = 2 * np.abs(over_a_period(samples * np.exp(2j * np.pi * frequency * clock)[:, None]))
-    levels = np.array([amplitude, over_a_period(samples)]) / _scales(amplitude[-1], own)
+    # No counted quantity sees a probe that stays far below the largest. It shows only that echoes are on their way.
+    is_weak = (amplitude[len(amplitude) // 2 :].max(axis=0) < _WEAK * amplitude[-1].max()) & (
+        np.arange(amplitude.shape[1]) >= own
+    )
+    scales = np.where(is_weak, _LAXER * amplitude[-1].max(), _scales(amplitude[-1], own))
+    levels = np.array([amplitude, over_a_period(samples)]) / scales
 
     def change(start: int, stop: int) -> np.ndarray:
         return np.abs(levels[:, start:stop] - levels[:, stop - 1, None]).sum(axis=0)
@@ -74,7 +83,8 @@ def of_tone(times: np.ndarray, signals: np.ndarray, own: int, frequency: float, 
     # A slow rise may go on for long. What swings to and fro adds nothing more.
     means = [levels[:, stop - span : stop].mean(axis=1) for stop in count - span * np.arange(3)]
     last, before = np.abs(np.diff(means, axis=0)).sum(axis=1)
-    rise, swing = _tail(last, before), float(change(count - span, count).max())
+    rise = _tail(last, before, is_weak)
+    swing = float(change(count - span, count).max())
     found = _first_under(clock[per_period:], change(0, count).max(axis=1), max(tolerance - rise, 0.0), rise)
     transient = np.linalg.norm(samples[per_period:] - samples[:-per_period], axis=1)
     return Settling(found.time, max(found.error, swing), max(rise, swing / 2), _decay(clock, transient))

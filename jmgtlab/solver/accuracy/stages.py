@@ -8,6 +8,7 @@ import xarray as xr
 
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
+from jmgtlab.case.shapes.geometry import BuiltShape
 from jmgtlab.case.syntax.units import pretty
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.parallel import WORLD
@@ -17,10 +18,13 @@ from jmgtlab.solver.expected_wave import expected_wave
 from jmgtlab.solver.plan import make_plan, size_of
 from jmgtlab.solver.process_state import warnings_kept_quiet
 from jmgtlab.solver.progress import Progress, announce
+from jmgtlab.solver.relay import Relay
 from jmgtlab.solver.run_to_end import prepared, run_to_end
 
 # By `estimate`, on one core: a stage that is hardly waited for, and the longest that a search will plan.
 QUICK_SECONDS, LONGEST_SECONDS = 4.0, 600.0
+# What a forecast from the case alone may be off by.
+_PLAINLY = 3
 
 
 class Outlook(NamedTuple):
@@ -33,7 +37,7 @@ def outlook(case: Case) -> Outlook:
     """On one core. The mesh and the step are kept for the run."""
     with WORLD.all_or_none(), prepared(case) as problem:
         plan, size = make_plan(problem, expected_wave(problem)), size_of(problem)
-    return Outlook(plan.steps * estimate.step_seconds(case, size, plan.scheme), size.unknowns, plan.dt)
+    return Outlook(plan.seconds(problem), size.unknowns, plan.dt)
 
 
 def seconds_of(case: Case) -> float:
@@ -44,11 +48,22 @@ def seconds_of(case: Case) -> float:
         return float("inf")
 
 
+def is_under(case: Case, seconds: float) -> bool:
+    """A case that is plainly slower is not meshed to find out."""
+    if isinstance(case.geometry, BuiltShape):
+        steps = case.numerics.end / estimate.lossless_step(case)
+        scheme = "newmark" if case.numerics.scheme == "newmark" else "explicit"
+        if steps * estimate.step_seconds(case, estimate.size_of(case), scheme) > _PLAINLY * seconds:
+            return False
+    return seconds_of(case) < seconds
+
+
 def is_quicker_in_double(case: Case) -> bool:
     """Single precision rules out Newmark's scheme, which wins where a large b holds the explicit step back."""
     if case.numerics.precision != "single" or (seconds := seconds_of(case)) < QUICK_SECONDS:
         return False
-    return seconds_of(case.replace(precision="double")) < seconds / 2
+    double = case.replace(precision="double")
+    return is_under(double.replace(scheme="newmark"), seconds / 2) and seconds_of(double) < seconds / 2
 
 
 class Stages:
@@ -60,9 +75,13 @@ class Stages:
         self._folder, self._progress, self._on_snapshot, self._every = folder, progress, on_snapshot, every
         self.log: list[str] = []
 
-    def __call__(self, name: str, case: Case, ahead: float = 0.0) -> xr.Dataset:
+    def __call__(self, name: str, case: Case, ahead: float = 0.0, relay: Relay | None = None) -> xr.Dataset:
         """`ahead` is the share of this stage's time that a check of it will take. Only such a stage is shown live."""
-        seconds, unknowns, _ = outlook(case)
+        if relay and relay.last:
+            done, unknowns = relay.last.plan, size_of(relay.last.problem).unknowns
+            seconds = done.seconds(relay.last.problem) * (case.numerics.end / (done.steps * done.dt) - 1)
+        else:
+            seconds, unknowns, _ = outlook(case)
         self.log.append(f"{name}: q = {case.numerics.q}, {unknowns:,.0f} unknowns, to {pretty(case.numerics.end, 's')}")
         wait = seconds / estimate.speed_up(unknowns, WORLD.size)
         then = f", and then a check of {_span(ahead * wait)}" if ahead else ""
@@ -72,7 +91,7 @@ class Stages:
         if path and WORLD.agreed(lambda: path.exists() and bool(storage.attributes(path)["complete"])):
             return storage.open(path)
         with warnings_kept_quiet():
-            return run_to_end(case, path, self._progress, self._on_snapshot if ahead else None, self._every)
+            return run_to_end(case, path, self._progress, self._on_snapshot if ahead else None, self._every, relay)
 
 
 def _span(seconds: float) -> str:

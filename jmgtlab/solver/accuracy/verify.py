@@ -28,7 +28,7 @@ def verify(dataset: xr.Dataset, *, progress: Progress = None) -> xr.DataArray:
     with warnings_kept_quiet():
         check = run_to_end(refinement.check_of(case, run, ratio), None, progress, None, 0)
     errors = refinement.estimated_errors(run, check, case, ratio)
-    del errors.attrs["reducible"], errors.attrs["overshoot"]
+    del errors.attrs["reducible"], errors.attrs["overshoot"], errors.attrs["order"]
     return errors.assign_attrs(verdict=refinement.verdict(errors))
 
 

@@ -30,7 +30,7 @@ _AIM = 0.955
 _SHOCK_ROOM = 0.16
 # A nonlinear wave's front lasts about h/(q c), and its peak is seen only at steps.
 _STEPS_IN_A_FRONT = 2.0
-# In radians: what a top below the natural one may cost a wave that runs through stiff cells all the way.
+# In radians: what a top below the natural one may cost the wave.
 _MOST_LAG = 0.016
 _POWER_TURNS, _SETTLED_TURNS = 12, 3
 
@@ -75,18 +75,20 @@ def _search(problem: Problem, wish: Wish) -> LocalSteps | None:
     for safety in _SAFETIES:
         stiffness = safety * _stiffness(problem, wish.penalty)
         at_boundary = problem.ranks.max(stiffness[absorbing].max(initial=0)) / _ABSORBING_REACH
-        costs = {each: _cost(problem, stiffness, each) for each in options if at_boundary * each.dt**2 <= each.reach}
-        best = min(costs, key=costs.__getitem__, default=None)
+        costs = {
+            each: _cost(problem, wish, stiffness, each) for each in options if at_boundary * each.dt**2 <= each.reach
+        }
+        best = min((each for each in costs if costs[each] < math.inf), key=costs.__getitem__, default=None)
         if best is None or (_LEAST_GAIN * costs[best] > wish.plain and not wish.insists):
             break
-        local = LocalSteps(best.dt, best.roots, best.top, _shares(stiffness, best))
+        local = LocalSteps(best.dt, best.roots, best.top, _shares(stiffness, best), costs[best] / best.steps)
         if stability.bears(problem, wish.penalty, wish.allowance, local):
             return local
     return None
 
 
 def _options(problem: Problem, wish: Wish) -> Iterator[_Option]:
-    """Those that are accurate, and whose polynomials reach the stiffest mode."""
+    """Those that keep the least rate, and whose polynomials reach the stiffest mode."""
     t_end, limit = problem.case.numerics.end, stability.undamped_limit(problem, wish.penalty)
     fewest = max(wish.accurate, math.ceil(t_end * _least_rate(problem, wish)))
     if fewest * (1 if wish.insists else _LEAST_GAIN) >= wish.plain:
@@ -95,8 +97,7 @@ def _options(problem: Problem, wish: Wish) -> Iterator[_Option]:
         for roots in range(1, _MOST_ROOTS + 1):
             top = min(natural_top(roots), _highest_top(problem, wish, steps))
             option = _Option(steps, roots, top, t_end / steps)
-            lag = (natural_top(roots) / top - 1) * (wish.run_phase / steps) ** 2 / 24 * wish.path_phase
-            if top >= PLAIN_TOP and lag <= _MOST_LAG and PLAIN_REACH * (option.dt / limit) ** 2 <= option.reach:
+            if top >= PLAIN_TOP and PLAIN_REACH * (option.dt / limit) ** 2 <= option.reach:
                 yield option
 
 
@@ -121,10 +122,13 @@ def _highest_top(problem: Problem, wish: Wish, steps: int) -> float:
     return min(highest, 0.99 / (load + _SHOCK_ROOM * steps / wish.plain / 2))
 
 
-def _cost(problem: Problem, stiffness: np.ndarray, option: _Option) -> float:
-    """In plain steps."""
-    is_stiff = stiffness[: problem.domain.owned] * option.dt**2 > PLAIN_REACH
-    share = problem.ranks.sum(np.count_nonzero(is_stiff)) / problem.domain.total
+def _cost(problem: Problem, wish: Wish, stiffness: np.ndarray, option: _Option) -> float:
+    """In plain steps. Infinite if the wave would lag too much."""
+    domain, shares = problem.domain, _shares(stiffness[: problem.domain.owned], option)
+    share, mean_share = problem.ranks.sum(np.array([np.count_nonzero(shares), shares.sum()])) / domain.total
+    lag = (natural_top(option.roots) / option.top - 1) * (wish.run_phase / option.steps) ** 2 / 24 * wish.path_phase
+    if lag * mean_share ** (1 / domain.dimension) > _MOST_LAG:
+        return math.inf
     return float(option.steps * (1 + _ROOT_COST * option.roots * share**_BATCHED))
 
 

@@ -32,12 +32,13 @@ def reach_of(roots: int, top: float) -> float:
 
 
 class LocalSteps(NamedTuple):
-    """`shares` has θ for each cell, ghosts included."""
+    """`shares` has θ for each cell, ghosts included. `cost` is about that of a step, in plain ones."""
 
     dt: float
     roots: int
     top: float
     shares: np.ndarray
+    cost: float
 
     @property
     def middle_weights(self) -> np.ndarray:

@@ -26,6 +26,8 @@ type _Map = Callable[[np.ndarray], np.ndarray]
 NEGLIGIBLE_VISCOSITY = 0.01
 # Of the eigenvalue that must stay under 1: what passes, and what is a near miss.
 _MARGIN, _NEARLY = 0.975, 1.15
+# Local steps come closer, and are checked for longer.
+_LOCAL_MARGIN = 0.988
 # Lanczos falls short of the largest eigenvalue by less than this factor.
 _FROM_BELOW = 1.02
 
@@ -84,7 +86,7 @@ class _Growth:
                 out += operators.B(self.viscous, (1 + self.speedup) * felt, x)
             return operators.add_C(self.lagged * dt / 2, x, out)
 
-        return _largest_eigenvalue(operators, Q, K, iterations=24 if turns.are_local else 16, enough=enough)
+        return _largest_eigenvalue(operators, Q, K, iterations=28 if turns.are_local else 16, enough=enough)
 
 
 def bears(problem: Problem, penalty: float | str, allowance: float, local: LocalSteps) -> bool:
@@ -93,7 +95,7 @@ def bears(problem: Problem, penalty: float | str, allowance: float, local: Local
     turns, stiffest = Turns(operators, local.dt, local), PLAIN_REACH / _FROM_BELOW
     if _largest_eigenvalue(operators, turns.G, enough=stiffest) >= stiffest:
         return False
-    return _Growth(problem, penalty, allowance, 0.0)(turns, _MARGIN) < _MARGIN
+    return _Growth(problem, penalty, allowance, 0.0)(turns, _LOCAL_MARGIN) < _LOCAL_MARGIN
 
 
 def _search(problem: Problem, penalty: float | str, allowance: float, tau: float) -> float:
