@@ -56,12 +56,12 @@ def read_traces(form: Stiffness, copy: int, batch: int, scale: Any, out: Any, wa
 
 
 @kernel
-def write_all(form: Stiffness, batches: int, field: np.ndarray) -> None:
-    for batch in range(batches):
+def write_range(form: Stiffness, field: np.ndarray, first: int, end: int) -> None:
+    for batch in range(first, end):
         write_traces(form, np.intp(0), batch, rows(field, batch))
 
 
 @kernel
-def read_all(form: Stiffness, batches: int, scale: np.ndarray, out: np.ndarray) -> None:
-    for batch in range(batches):
+def read_range(form: Stiffness, scale: np.ndarray, out: np.ndarray, first: int, end: int) -> None:
+    for batch in range(first, end):
         read_traces(form, np.intp(0), batch, rows(scale, 0), rows(out, batch), rows(out, batch), out.shape[1])

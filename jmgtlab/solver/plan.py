@@ -1,7 +1,7 @@
 """Choosing the scheme and the step."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Plan:
     def bears(self, problem: Problem, allowance: float) -> bool:
         """Whether the explicit step is stable while k u > −`allowance`."""
         if self.local is not None:
-            return stability.bears(problem, self.penalty, allowance, self.local)
+            return stability.step_excess(problem, self.penalty, allowance, self.local) <= 1
         return self.dt <= _step_limit(problem, self.penalty, allowance)
 
     def stepper(self, problem: Problem, wave: Wave | None) -> Stepper:
@@ -99,13 +99,9 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         allowance = allowance_for(max(softening, at_start, _guessed_softening(problem)))
     allowance = max(allowance, _STATED_ALLOWANCE) if stated and allowance else allowance
     penalty, may_choose = numerics.penalty or "sharp", numerics.scheme == "auto" and derived.precision(case) != "single"
-    limit = _step_limit(problem, penalty, allowance)
     if stated is None:
-        stable, accurate = math.ceil(t_end / limit), _accurate_steps(problem, wave, "explicit")
-        steps = max(stable, accurate)
-        explicit = Plan("explicit", steps, t_end / steps, penalty, False, allowance, at_stability_limit=steps == stable)
-        explicit = _with_local_steps(problem, wave, explicit, accurate)
-    elif t_end / stated <= limit:
+        explicit = _chosen_steps(problem, wave, penalty, allowance)
+    elif t_end / stated <= (limit := _step_limit(problem, penalty, allowance)):
         return Plan("explicit", stated, t_end / stated, penalty)
     elif may_choose:
         return newmark
@@ -123,18 +119,25 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
     return min([explicit, newmark][: 1 + fits], key=lambda plan: plan.seconds(problem))
 
 
-def _with_local_steps(problem: Problem, wave: Wave | None, plain: Plan, accurate: int) -> Plan:
-    """Where they pay, or the case asks for them. A given pressure's load is made for the plain step alone."""
-    case, wanted = problem.case, problem.case.numerics.local_steps
-    is_long = plain.seconds(problem) > _LOCAL_SECONDS and plain.steps > _LOCAL_STEPS
-    if not (is_long if wanted is None else wanted) or gives_pressure(problem):
-        return plain
-    phases = (2 * np.pi * wave.frequency * case.numerics.end, wave.path_phase) if wave else (0.0, 0.0)
-    wish = Wish(plain.penalty, plain.allowance, plain.steps, accurate, *phases, insists=bool(wanted))
-    if (local := local_steps_for(problem, wish)) is None:
-        return plain
-    steps = round(case.numerics.end / local.dt)
-    return replace(plain, steps=steps, dt=local.dt, at_stability_limit=steps > accurate, local=local)
+def _chosen_steps(problem: Problem, wave: Wave | None, penalty: float | str, allowance: float) -> Plan:
+    """The explicit scheme's: local ones where they pay, and else the fewest that are stable and accurate."""
+    t_end, accurate = problem.case.numerics.end, _accurate_steps(problem, wave, "explicit")
+    plain = math.ceil(t_end / undamped_limit(problem, penalty))
+    phases = (2 * np.pi * wave.frequency * t_end, wave.path_phase) if wave else (0.0, 0.0)
+    wish = Wish(penalty, allowance, plain, accurate, *phases, insists=bool(problem.case.numerics.local_steps))
+    local = local_steps_for(problem, wish) if _tries_local_steps(problem, plain) else None
+    stable = round(t_end / local.dt) if local else math.ceil(t_end / _step_limit(problem, penalty, allowance))
+    steps = max(stable, accurate)
+    return Plan("explicit", steps, t_end / steps, penalty, False, allowance, steps == stable, local)
+
+
+def _tries_local_steps(problem: Problem, steps: int) -> bool:
+    """A given pressure's load is made for the plain step alone."""
+    wanted = problem.case.numerics.local_steps
+    if wanted is None:
+        seconds = steps * estimate.step_seconds(problem.case, size_of(problem), "explicit")
+        wanted = seconds > _LOCAL_SECONDS and steps > _LOCAL_STEPS
+    return wanted and not gives_pressure(problem)
 
 
 def _guessed_softening(problem: Problem) -> float:

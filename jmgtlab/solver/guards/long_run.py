@@ -16,7 +16,7 @@ _LONG_SECONDS = 600
 
 def announce_if_long(problem: Problem, plan: Plan, done: int) -> None:
     size = size_of(problem)
-    seconds = (plan.steps - done) * estimate.step_seconds(problem.case, size, plan.scheme) / problem.ranks.size
+    seconds = (1 - done / plan.steps) * plan.seconds(problem) / problem.ranks.size
     if seconds > _LONG_SECONDS and problem.ranks.is_root:
         span = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
         on_tetrahedra = size.dimension == 3 and problem.case.geometry.shape != "grid"

@@ -1,8 +1,10 @@
 """The threads that help with a run's sweeps. They live only as long as the run."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numba
 import numpy as np
@@ -15,6 +17,8 @@ from jmgtlab.system.machine import cores
 
 # Below this many unknowns for each, threads cost more than they gain.
 _UNKNOWNS_PER_THREAD = 3000
+# The same for one sweep, with a thread that has yet to start.
+_UNKNOWNS_PER_NEW_THREAD = 60_000
 
 
 def thread_count(space: Space) -> int:
@@ -29,6 +33,17 @@ def thread_count(space: Space) -> int:
     except ValueError:
         allowed = numba.config.NUMBA_NUM_THREADS
     return max(1, min(allowed, cores() // space.domain.ranks.size, repaid))
+
+
+def in_shares(space: Space, batches: int, work: Callable[[int, int], None]) -> None:
+    """`work(first, end)` over all the batches, outside a run. It must release the GIL."""
+    threads = max(min(thread_count(space), space.shape[0] * space.shape[1] // _UNKNOWNS_PER_NEW_THREAD), 1)
+    own, *others = pairwise(batches * share // threads for share in range(threads + 1))
+    with ThreadPoolExecutor(threads) as pool:
+        started = [pool.submit(work, *ends) for ends in others]
+        work(*own)
+        for each in started:
+            each.result()
 
 
 @contextmanager

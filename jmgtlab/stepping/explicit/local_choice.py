@@ -1,6 +1,6 @@
-"""Finding how stiff each cell is, and the local steps that finish a run soonest. See `local_steps`.
+"""Finding the local steps that finish a run soonest. See `local_steps`.
 
-The rules here only propose. `stability.bears` decides, from the operator itself.
+The rules here only propose. `stability.step_excess` decides, from the operator itself.
 """
 
 import math
@@ -11,15 +11,19 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
-from jmgtlab.stepping.explicit import stability
+from jmgtlab.stepping.explicit import cell_stiffness, stability
 from jmgtlab.stepping.explicit.choice import operators_of
-from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, PLAIN_TOP, LocalSteps, beside, natural_top, reach_of
+from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, PLAIN_TOP, LocalSteps, Turns, natural_top, reach_of
+from jmgtlab.stepping.explicit.operators import Operators
 
 _MOST_ROOTS, _STEP_COUNTS = 4, 60
-# Cells are taken as this many times as stiff as they were found to be. Each is tried if the one before is unstable.
-_SAFETIES = (1.15, 1.3, 1.5, 1.9)
+# Cells are taken as this many times as stiff as they were found to be.
+_SAFETY = 1.12
+_MENDS, _MEND_MARGIN, _MENDED_ABOVE = 2, 1.03, 0.96 * PLAIN_REACH
+# An absorbing cell bears a shorter step than its stiffness says: this factor, and so much more for each unit of −k u.
+_ABSORBING, _ABSORBING_SOFTENED = 1.15, 6.0
 # Of the reach. Beyond it S keeps the middle factor from vanishing, so an absorbing cell must stay short of it.
-_ABSORBING_REACH = 0.85
+_ABSORBING_REACH = 0.75
 # A root's two turns cost this share of a plain step. They take whole batches, whose share is this power of the cells'.
 _ROOT_COST, _BATCHED = 0.7, 0.7
 # A smaller gain does not repay the check of stability.
@@ -32,13 +36,12 @@ _SHOCK_ROOM = 0.16
 _STEPS_IN_A_FRONT = 2.0
 # In radians: what a top below the natural one may cost the wave.
 _MOST_LAG = 0.016
-_POWER_TURNS, _SETTLED_TURNS = 12, 3
 
 
 class Wish(NamedTuple):
     penalty: float | str
     allowance: float
-    # The steps that the run would take without local ones, and those that its accuracy needs.
+    # The fewest steps that could be stable without local ones, and those that its accuracy needs.
     plain: int
     accurate: int
     # What the wave turns through in the whole run, and along its path. 0 if its frequency is unknown.
@@ -71,20 +74,35 @@ def _search(problem: Problem, wish: Wish) -> LocalSteps | None:
     options = list(_options(problem, wish))
     if not options:
         return None
-    absorbing = operators_of(problem, wish.penalty).absorbing_cells
-    for safety in _SAFETIES:
-        stiffness = safety * _stiffness(problem, wish.penalty)
-        at_boundary = problem.ranks.max(stiffness[absorbing].max(initial=0)) / _ABSORBING_REACH
-        costs = {
-            each: _cost(problem, wish, stiffness, each) for each in options if at_boundary * each.dt**2 <= each.reach
-        }
-        best = min((each for each in costs if costs[each] < math.inf), key=costs.__getitem__, default=None)
-        if best is None or (_LEAST_GAIN * costs[best] > wish.plain and not wish.insists):
-            break
-        local = LocalSteps(best.dt, best.roots, best.top, _shares(stiffness, best), costs[best] / best.steps)
-        if stability.bears(problem, wish.penalty, wish.allowance, local):
+    operators, measured = operators_of(problem, wish.penalty), cell_stiffness.of_cells(problem, wish.penalty)
+    at_boundary = problem.ranks.max(measured[operators.absorbing_cells].max(initial=0))
+    factors = np.ones(problem.domain.owned)
+    factors[operators.absorbing_cells] = _ABSORBING + _ABSORBING_SOFTENED * wish.allowance
+    stiffness = _SAFETY * measured * cell_stiffness.spread(operators, factors)
+    reaching = [each for each in options if at_boundary * each.dt**2 <= _ABSORBING_REACH * each.reach]
+    costs = {each: cost for each in reaching if (cost := _cost(problem, wish, stiffness, each)) < math.inf}
+    most = math.inf if wish.insists else wish.plain / _LEAST_GAIN
+    if not costs or min(costs.values()) > most:
+        return None
+    best = min(costs, key=costs.__getitem__)
+    steps, local = best.steps, _mended(operators, stiffness, best, costs[best] / best.steps)
+    while steps < wish.plain and steps * local.cost <= most:
+        if (excess := stability.step_excess(problem, wish.penalty, wish.allowance, local)) <= 1:
             return local
+        steps = math.ceil(_MEND_MARGIN * excess * steps)
+        local = local._replace(dt=problem.case.numerics.end / steps)
     return None
+
+
+def _mended(operators: Operators, stiffness: np.ndarray, option: _Option, cost: float) -> LocalSteps:
+    """A cell feels its neighbours' weights too, so G is measured, and lightened further where it is still too stiff."""
+    for _ in range(_MENDS):
+        local = LocalSteps(option.dt, option.roots, option.top, _shares(stiffness, option), cost)
+        excess = cell_stiffness.of_operator(operators, Turns(operators, option.dt, local).G) / _MENDED_ABOVE
+        stiffness = stiffness * np.where(excess > 1, _MEND_MARGIN * excess**2, 1)
+        if operators.space.domain.ranks.max(excess.max(initial=0)) <= _SAFETY:
+            break
+    return local._replace(shares=_shares(stiffness, option))
 
 
 def _options(problem: Problem, wish: Wish) -> Iterator[_Option]:
@@ -136,26 +154,3 @@ def _shares(stiffness: np.ndarray, option: _Option) -> np.ndarray:
     """θ."""
     lightened = 1 - np.minimum(PLAIN_REACH / (stiffness * option.dt**2), 1)
     return np.minimum(lightened / (1 - PLAIN_REACH / option.reach), 1)
-
-
-def _stiffness(problem: Problem, penalty: float | str) -> np.ndarray:
-    """For each cell, ghosts included: about the largest eigenvalue of A in it or beside it.
-
-    This is the power method, with every cell scaled back to one size at each turn.
-    """
-
-    def measure() -> np.ndarray:
-        operators, unit = operators_of(problem, penalty), stability.undamped_limit(problem, penalty)
-        field, growths = stability.noise(operators), []
-        for _ in range(_POWER_TURNS):
-            growths.append(np.sqrt(np.einsum("bnl,bnl->bl", field, field)))
-            field /= np.where(growths[-1] > 0, growths[-1], 1)[:, None]
-            operators.A(unit, field, field)
-        own = operators.batches.unpack(np.max(growths[-_SETTLED_TURNS:], axis=0)) / unit**2
-        return with_ghosts(beside(operators, with_ghosts(own)))
-
-    def with_ghosts(values: np.ndarray) -> np.ndarray:
-        return problem.domain.with_ghosts(values[:, None])[:, 0]
-
-    key = penalty, problem.case.numerics.face_size, derived.precision(problem.case)
-    return problem.space.kept("cell stiffness", key, measure)

@@ -5,12 +5,15 @@ With X = Δt² A, the step multiplies the force by 1 − X/12, and is stable whi
     Q = T(F) (1 − G/12) T(F),      T(x) = Π (1 − x/root)
 
 F and G are X with each cell's 1/ρ weighted: by a share θ in F, and by 1 − θ (1 − 12/reach) in G. Where θ = 0 nothing
-changes. Where θ = 1, Q X is the Chebyshev polynomial that so many short leapfrog steps would give, which stays from 0 to
-`top` up to X = `reach`. Each cell has the least θ that keeps its G under 12. Q is symmetric and not negative, so it acts
-as a change of the mass: whatever takes energy from the plain step takes it from this one. With the `natural_top`,
-Q = 1 − X/12 + O(X²), as before.
+changes. Where θ = 1, Q X is the Chebyshev polynomial that so many short leapfrog steps would give, which stays from 0
+to `top` up to X = `reach`. Each cell has the least θ that keeps its G under 12.
+
+Q is symmetric and not negative, so it acts as a change of the mass: whatever takes energy from the plain step takes it
+from this one. With the `natural_top` it is 1 − X/12 + O(X²), of the plain step's order. A lower top leaves room for
+k u and for viscosity, and makes a wave lag as a small share of uncorrected leapfrog would.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,24 +66,30 @@ class Turns:
         self._operators, self.dt, self._local = operators, dt, local
         self.are_local = local is not None
         self._divisors = [PLAIN_REACH] if local is None else local.divisors
-        self._inner = operators.elastic if local is None else operators.weighted(local.shares)
-        self._middle = operators.elastic if local is None else operators.weighted(local.middle_weights)
+        self._inner = self._middle = operators.elastic
+        if local is not None:
+            key, weights = (operators, local.middle_weights.tobytes()), (local.shares, local.middle_weights)
+            self._inner, self._middle = operators.space.kept("turns", key, lambda: [*map(operators.weighted, weights)])
+
+    @cached_property
+    def _change(self) -> np.ndarray:
+        return self._operators.batches.zeros()
 
     def G(self, field: np.ndarray) -> np.ndarray:
         return self._operators.apply(self._middle, self.dt, field)
 
     def Q(self, field: np.ndarray, boundary: Absorbing | None = None) -> np.ndarray:
         """In place. With a boundary, the middle factor is S − S G S/12."""
-        operators = self._operators
+        operators, change = self._operators, self._change
         for turn, divisor in enumerate(self._divisors):
             unit = self.dt / np.sqrt(divisor)
             if turn != len(self._divisors) // 2:
-                field -= operators.apply(self._inner, unit, field)
+                field -= operators.apply(self._inner, unit, field, change)
             elif boundary is None:
-                field -= operators.apply(self._middle, unit, field)
+                field -= operators.apply(self._middle, unit, field, change)
             else:
                 operators.S(boundary, field)
-                field -= operators.S(boundary, operators.apply(self._middle, unit, field))
+                field -= operators.S(boundary, operators.apply(self._middle, unit, field, change))
         return field
 
     def for_kernel(self, elastic: Stiffness, boundary: Absorbing) -> Local:

@@ -5,7 +5,7 @@ None depends on τ, k or the sources' signals.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from jmgtlab.kernels.boundary import Absorbing, Cells, Faces, solve_all
 from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit import silence
 from jmgtlab.stepping.explicit.batches import Batches
+from jmgtlab.stepping.explicit.helpers import in_shares
 
 
 class Units:
@@ -122,7 +123,7 @@ class Operators(ABC):
         )
 
     def write_traces(self, form: Stiffness, field: np.ndarray) -> None:
-        stiffness.write_all(form, self.batches.owned, field)
+        in_shares(self.space, self.batches.owned, partial(stiffness.write_range, form, field))
 
     def _apply(self, form: Stiffness, scale: float, field: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         if self._room is None:
@@ -133,16 +134,16 @@ class Operators(ABC):
         )
         self.write_traces(form, field)
         self.fill_ghosts(form.traces[0])
-        stiffness.read_all(form, self.batches.owned, self.batches.spread(scale), out)
+        in_shares(self.space, self.batches.owned, partial(stiffness.read_range, form, self.batches.spread(scale), out))
         return out
 
     def A(self, dt: float, field: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`out` may be the field itself."""
         return self._apply(self.elastic, (dt / self.units.time) ** 2, field, out)
 
-    def apply(self, form: Stiffness, dt: float, field: np.ndarray) -> np.ndarray:
+    def apply(self, form: Stiffness, dt: float, field: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """As `A`, for `weighted` tables."""
-        return self._apply(form, (dt / self.units.time) ** 2, field, None)
+        return self._apply(form, (dt / self.units.time) ** 2, field, out)
 
     def B(self, form: Stiffness, dt: float, field: np.ndarray) -> np.ndarray:
         return self._apply(form, dt / self.units.time, field, None)

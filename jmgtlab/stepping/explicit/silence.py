@@ -49,6 +49,7 @@ def _stiffness_classes(space: Space) -> np.ndarray:
     """By size and speed. Local steps take whole batches, so stiff cells and their neighbours should share them."""
     domain = space.domain
     rates = space.fastest * domain.face_area.sum(axis=1) / domain.volume
+    rates[space.absorbing[0]] *= _CLASS
     for _ in range(2):
         rates = np.maximum(rates, rates[domain.neighbour].max(axis=1))
     return np.floor(np.log(np.maximum(rates / np.quantile(rates, 0.25), 1)) / np.log(_CLASS))[: domain.owned]

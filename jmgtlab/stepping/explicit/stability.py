@@ -28,8 +28,12 @@ NEGLIGIBLE_VISCOSITY = 0.01
 _MARGIN, _NEARLY = 0.975, 1.15
 # Local steps come closer, and are checked for longer.
 _LOCAL_MARGIN = 0.988
+# The absorbing boundary often just rules out a step, and the eigenvalue then goes about as √Δt.
+_STEP_POWER = 2.2
 # Lanczos falls short of the largest eigenvalue by less than this factor.
 _FROM_BELOW = 1.02
+# Each cell's noise is a run of these random numbers.
+_DRAWS = 20_000
 
 
 def stable_step(problem: Problem, penalty: float | str, allowance: float, tau: float = 0.0) -> float:
@@ -89,13 +93,14 @@ class _Growth:
         return _largest_eigenvalue(operators, Q, K, iterations=28 if turns.are_local else 16, enough=enough)
 
 
-def bears(problem: Problem, penalty: float | str, allowance: float, local: LocalSteps) -> bool:
-    """Whether these local steps are stable while k u > −`allowance`, for any τ."""
+def step_excess(problem: Problem, penalty: float | str, allowance: float, local: LocalSteps) -> float:
+    """About how many times too long this step is, while k u > −`allowance` and for any τ. Up to 1 it is stable."""
     operators = operators_of(problem, penalty)
-    turns, stiffest = Turns(operators, local.dt, local), PLAIN_REACH / _FROM_BELOW
-    if _largest_eigenvalue(operators, turns.G, enough=stiffest) >= stiffest:
-        return False
-    return _Growth(problem, penalty, allowance, 0.0)(turns, _LOCAL_MARGIN) < _LOCAL_MARGIN
+    turns = Turns(operators, local.dt, local)
+    if (stiffest := _FROM_BELOW * _largest_eigenvalue(operators, turns.G) / PLAIN_REACH) > 1:
+        return stiffest**0.5
+    largest = _Growth(problem, penalty, allowance, 0.0)(turns, _NEARLY)
+    return (largest / _LOCAL_MARGIN) ** _STEP_POWER
 
 
 def _search(problem: Problem, penalty: float | str, allowance: float, tau: float) -> float:
@@ -106,11 +111,10 @@ def _search(problem: Problem, penalty: float | str, allowance: float, tau: float
     def growth(dt: float, enough: float) -> float:
         return of_turns(Turns(operators, dt, None), enough)
 
-    # The absorbing boundary often just rules out the top, and the eigenvalue then goes about as √Δt.
     while (largest := growth(unstable, _NEARLY)) < _NEARLY:
         if largest < _MARGIN:
             return unstable
-        unstable *= ((_MARGIN - 0.008) / largest) ** 2.2
+        unstable *= ((_MARGIN - 0.008) / largest) ** _STEP_POWER
     most_viscous = stiffest * of_turns.viscous_time
     if viscous is not None:
         most_viscous = (
@@ -131,9 +135,13 @@ def _search(problem: Problem, penalty: float | str, allowance: float, tau: float
 def noise(operators: Operators) -> np.ndarray:
     """The same on any number of ranks, which gives the same step, and so the same result."""
     batches, space = operators.batches, operators.space
-    unknown = space.domain.cell_ids[: space.domain.owned, None] * batches.nodes + np.arange(batches.nodes)
-    drawn = (unknown.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) ** 2 % np.uint64(1000003)
-    return batches.pack((drawn / 1000003 - 0.5) * np.sqrt(operators.units.mass / space.cell_masses)[:, None])
+    starts = np.random.default_rng(1).integers(_DRAWS, size=space.domain.total)[
+        space.domain.cell_ids[: space.domain.owned]
+    ]
+    drawn = np.random.default_rng(0).uniform(-0.5, 0.5, _DRAWS + batches.nodes).astype(batches.dtype)
+    values = np.lib.stride_tricks.sliding_window_view(drawn, batches.nodes)[starts]
+    values *= np.sqrt(operators.units.mass / space.cell_masses)[:, None]
+    return batches.pack(values)
 
 
 def _largest_eigenvalue(
