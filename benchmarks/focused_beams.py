@@ -41,6 +41,7 @@ def compare(findings, title, limit, ours, run_kwave, target):
         best.append(seconds)
     ratio = f"{best[1] / best[0]:.1f}×" if len(best) > 1 else "not measured: set KWAVE_OMP to k-Wave's program"
     findings.add(f"{title}, sooner than k-Wave", ratio, target)
+    return best
 
 
 def therapy(findings):
@@ -59,23 +60,29 @@ def therapy(findings):
             findings.add(
                 "Therapy bowl as stated", f"{seconds:.2f} s, set-up {run.attrs['setup_seconds']:.2f} s; {misses}"
             )
-            double = jl.solve(case.replace(precision="double", steps=run.attrs["steps"]))
-            gap = float(abs(run.u - double.u).max() / abs(double.u).max())
-            findings.add(f"Single against double precision, after {run.attrs['steps']} steps", f"{gap:.1e} of the peak")
+            plain_seconds, plain = timed_solve(case.replace(local_steps=False), 1)
+            steps = plain.attrs["steps"]
+            findings.add(
+                "Gain from local steps", f"{plain_seconds / seconds:.1f}×; {run.attrs['steps']} steps for {steps}"
+            )
+            double = jl.solve(case.replace(precision="double", steps=steps))
+            gap = float(abs(plain.u - double.u).max() / abs(double.u).max())
+            findings.add(f"Single against double precision, after {steps} steps", f"{gap:.1e} of the peak")
 
     def run_kwave():
         tried = ((10, 0.3), (12, 0.3), (14, 0.3), (15, 0.3), (16, 0.3), (15, 0.45), (17, 0.45))
         runs = {f"{points} points, CFL {cfl}": kwave_measures(case, points, cfl, 2) for points, cfl in tried}
         return {settings: (seconds, error(measures)) for settings, (seconds, measures) in runs.items()}
 
-    compare(findings, "Therapy bowl to the reference", 1, ours, run_kwave, "≥ 3×; the goal is 10×")
+    _, *theirs = compare(findings, "Therapy bowl to the reference", 1, ours, run_kwave, "≥ 7×; the goal is 10×")
     seconds, run = timed_solve(example("hifu_water"), 2)
     measures = np.hstack([on_axis(run, name, 0.03) for name in ("steady_max", "steady_min", "harmonics")])
     findings.add(
         "Therapy bowl from its accuracy, with pilot and check",
         f"{seconds:.2f} s; {error(measures):.2f} of the allowed error; estimate {run.attrs['estimated_error']:.1%}",
-        "no later than k-Wave",
     )
+    for peer in theirs:
+        findings.add("Therapy bowl from its accuracy, sooner than k-Wave", f"{peer / seconds:.1f}×", "≥ 3×")
     findings.add("Therapy bowl, peak memory", f"{in_fresh_process(case, 2)[1][0]:.2f} GB", "< 1.5 GB")
 
 
@@ -107,5 +114,5 @@ def bowl(findings):
     findings.add(
         "Skull over the bowl on the same q and h",
         f"{through_bone:.2f} s over {in_water:.2f} s: {through_bone / in_water:.1f}×, with {steps:.1f}× the steps",
-        "≤ 3×",
+        "≤ 2.5×",
     )

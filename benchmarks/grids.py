@@ -50,7 +50,7 @@ def skull(findings):
     started = time.perf_counter()
     jl.heat(result, on="30 s", **thermal)
     findings.add("Heating it for 30 s, over the run's time", f"{(time.perf_counter() - started) / seconds:.2f}", "≤ 1")
-    against_kwave(findings, "skull_3d.toml", case, seconds, reference, (6, 0.225), "≥ 3×")
+    against_kwave(findings, "skull_3d.toml", case, seconds, reference, (6, 0.225), "≥ 6×")
 
 
 def water(findings):

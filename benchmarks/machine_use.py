@@ -1,17 +1,18 @@
 """How well the explicit scheme uses the machine: geometry, precision, size, threads, memory and MPI."""
 
-from timing import in_fresh_process, timed_solve
+from timing import OUTPUT, ROOT, in_fresh_process, timed_solve
 
 import jmgtlab as jl
 
 
-def step_cost(q, cells, precision, axisymmetric=False):
-    """Nanoseconds for each unknown and step of a nonlinear wave that fills a square, so that no cell sleeps."""
+def step_cost(q, cells, precision, axisymmetric=False, dimension=2):
+    """Nanoseconds for each unknown and step of a nonlinear wave that fills a box, so that no cell sleeps."""
+    t_end = (300 if dimension == 2 else 150) / (cells * (q + 1) ** 2)
     case = jl.Case(
-        geometry={"shape": "box", "lower": [0, 0], "upper": [1, 1], "axisymmetric": axisymmetric},
+        geometry={"shape": "box", "lower": [0] * dimension, "upper": [1] * dimension, "axisymmetric": axisymmetric},
         medium={"c": 1, "k": 1e-3},
         initial={"u": f"1 + cos({cells / 2} * x) * cos({cells / 2} * y)"},
-        numerics={"q": q, "n": cells, "t_end": 300 / (cells * (q + 1) ** 2), "steps": 400, "precision": precision},
+        numerics={"q": q, "n": cells, "t_end": t_end, "steps": 400, "precision": precision},
         record={"snapshots": 1},
     )
     runs = [timed_solve(case.replace(scheme="explicit"), 1)[1].attrs for _ in range(3)]
@@ -37,7 +38,38 @@ def kernel(findings):
     findings.add('"resolved" preset, peak memory', f"{memory[0]:.2f} GB", "< 1 GB")
 
 
+def tetrahedra(findings):
+    """At q = 4 in single precision, with about as many unknowns as the triangles."""
+    for cells, cubes in ((50, 7), (158, 15)):
+        flat, (solid, unknowns) = step_cost(4, cells, "single")[0], step_cost(4, cubes, "single", dimension=3)
+        findings.add(
+            f"Tetrahedra over triangles, for each of {unknowns:,} unknowns and each step",
+            f"{solid:.1f} ns over {flat:.1f} ns: {solid / flat:.1f}×",
+            "≤ 3×",
+        )
+
+
+def grid_on_two_ranks(findings):
+    """The skull, until its wave has crossed two thirds of the domain."""
+    case = jl.load_case(ROOT / "examples" / "skull_3d.toml").replace(t_end="50 us")
+    files = [OUTPUT / f"skull_on_{ranks}.nc" for ranks in (1, 2)]
+    (one, (alone,)), (two, shared) = (in_fresh_process(case, 1, ranks, file) for ranks, file in enumerate(files, 1))
+    label, seconds = f"Grid, {one['unknowns']:,} unknowns", [run["stepping_seconds"] for run in (one, two)]
+    findings.add(
+        f"{label}: 2-rank speed-up of stepping",
+        f"{seconds[0] / seconds[1]:.2f}×, from {seconds[0]:.0f} s; in all {one['seconds'] / two['seconds']:.2f}×",
+        "≥ 1.6×",
+    )
+    findings.add(
+        f"{label}: memory per rank", f"{shared[0] / alone:.0%} and {shared[1] / alone:.0%} of {alone:.2f} GB", "≤ 65 %"
+    )
+    ours, theirs = map(jl.open, files)
+    gap = max(float(abs(ours[name] - theirs[name]).max() / abs(ours[name]).max()) for name in ours.data_vars)
+    findings.add(f"{label}: the two datasets differ by", f"{gap:.0e} of a variable's largest value")
+
+
 def mpi(findings):
+    grid_on_two_ranks(findings)
     bowl = jl.Case(
         geometry={
             "shape": "bowl",

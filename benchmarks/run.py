@@ -15,11 +15,11 @@ import h5py  # noqa: F401  Before the plain loop, whose dolfinx.fem.petsc would 
 import matplotlib.pyplot as plt
 from against_kwave import ring
 from against_plain_loop import paper, resolved
-from against_release_1 import release
+from against_releases import release, search
 from dashboard_use import dashboard, head
 from focused_beams import bowl, therapy
 from grids import growth, skull, water
-from machine_use import kernel, mpi
+from machine_use import kernel, mpi, tetrahedra
 from matplotlib.ticker import LogLocator
 from timing import OUTPUT, Findings, best_trade_offs
 
@@ -27,7 +27,10 @@ import jmgtlab as jl
 
 PARTS = {
     part.__name__: part
-    for part in (therapy, bowl, skull, water, growth, ring, release, paper, resolved, kernel, mpi, dashboard, head)
+    for part in (
+        *(therapy, search, bowl, skull, water, growth, ring, release, paper, resolved),
+        *(kernel, tetrahedra, mpi, dashboard, head),
+    )
 }
 PANELS = {
     "therapy": ("Therapy bowl: peaks and five harmonics", "worst error over its allowance", 1),

@@ -65,17 +65,15 @@ import json, time, jmgtlab as jl
 from jmgtlab.fem.problem import forget
 from mpi4py.MPI import COMM_WORLD as world
 case = jl.load_case({str(OUTPUT / "case.toml")!r})
-jl.solve(case.replace(t_end=case.numerics.t_end / 100, harmonics=0, heat_source=False))
+jl.solve(case.replace(t_end=case.numerics.t_end / 100, harmonics=0, heat_source=False, snapshots=0))
 forget()
 started = time.perf_counter()
-result = jl.solve(case)
+result = jl.solve(case, output={str(output or "")!r} or None)
 attrs = result.attrs | {{"seconds": time.perf_counter() - started}}
 peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
 memory = world.gather(peak * 1024 / 1e9)
 if world.rank == 0:
-    print(json.dumps([attrs, memory]))
-    if output := {str(output or "")!r}:
-        jl.save(result, output)
+    print(json.dumps([attrs, memory], default=lambda number: number.item()))
 """
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
     env = os.environ | {"NUMBA_NUM_THREADS": str(threads)}

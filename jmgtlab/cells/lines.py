@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from jmgtlab.cells.box import Box, box, tensor_points
 
 # Of a cell's size. A point that lies this far outside the grid, by round-off, is taken to lie on it.
 _REACH = 1e-6
+
+
+class Order(NamedTuple):
+    """Of cells in memory: layer by layer along this axis, and within a layer with the last axis running fastest."""
+
+    axis: int = 0
+    is_reversed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +40,25 @@ class Lines:
 
     def cells_at(self, places: np.ndarray) -> np.ndarray:
         return np.ravel_multi_index(tuple(places.T), self.counts, order="F")
+
+    def order_from(self, cells: np.ndarray) -> Order:
+        """The one that leaves the most layers beyond these cells."""
+        if not len(cells):
+            return Order()
+        places = self.places[cells]
+        beyond = np.column_stack([np.array(self.counts) - 1 - places.max(axis=0), places.min(axis=0)])
+        axis, is_reversed = divmod(int(beyond.argmax()), 2)
+        return Order(axis, bool(is_reversed))
+
+    def layer_size(self, order: Order) -> int:
+        return len(self.places) // self.counts[order.axis]
+
+    def positions(self, order: Order) -> np.ndarray:
+        """Each cell's, in that order."""
+        places, axes = self.places.copy(), np.argsort(np.arange(len(self.edges)) != order.axis, kind="stable")
+        if order.is_reversed:
+            places[:, order.axis] = self.counts[order.axis] - 1 - places[:, order.axis]
+        return np.ravel_multi_index(places.T[axes], np.array(self.counts)[axes])
 
     @cached_property
     def vertices(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One rank's share of the mesh, as DOLFINx partitions it: its own cells first, then their neighbours."""
 
 from collections.abc import Callable
-from functools import cached_property
+from typing import NamedTuple
 
 import basix.ufl
 import dolfinx
@@ -25,6 +25,14 @@ def _partitioner(whole: WholeMesh | None, ranks: Ranks) -> Callable[..., object]
         targets, counts = np.column_stack([owners, around])[is_target], is_target.sum(axis=1)
     starts = np.append(0, np.cumsum(counts))
     return lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(targets.astype(np.int32), starts.astype(np.int32))
+
+
+class SharedFaces(NamedTuple):
+    """The (cells, faces) between this rank and each other in turn, in the order that the other has them too."""
+
+    own: tuple[np.ndarray, np.ndarray]
+    of_ghosts: tuple[np.ndarray, np.ndarray]
+    counts: np.ndarray
 
 
 class Domain:
@@ -86,22 +94,22 @@ class Domain:
         local[self.cell_ids[: self.owned]] = np.arange(self.owned)
         return local[whole_cells]
 
-    @cached_property
-    def shared(self) -> np.ndarray:
-        """The owned cells that another rank holds as ghosts."""
-        return np.flatnonzero((self.neighbour[: self.owned] >= self.owned).any(axis=1))
-
-    def ghost_exchange(self, width: int) -> tuple[np.ndarray, Callable[[], None]]:
-        """A (cell, width) buffer, and the call that fills its ghost rows from their owners."""
-        vector = dolfinx.la.vector(self._cell_map, width)
-        return vector.array.reshape(-1, width), vector.scatter_forward
+    def shared_faces(self) -> SharedFaces:
+        cells, faces = np.nonzero(self.neighbour[: self.owned] >= self.owned)
+        ghosts, their_faces = self.neighbour[cells, faces], self.neighbour_face[cells, faces]
+        owners = self._cell_map.owners[ghosts - self.owned]
+        sent = np.lexsort((faces, self.cell_ids[cells], owners))
+        received = np.lexsort((their_faces, self.cell_ids[ghosts], owners))
+        counts = np.bincount(owners, minlength=self.ranks.size)
+        return SharedFaces((cells[sent], faces[sent]), (ghosts[received], their_faces[received]), counts)
 
     def with_ghosts(self, values: np.ndarray) -> np.ndarray:
         if self.ranks.size == 1:
             return values
-        buffer, exchange = self.ghost_exchange(values.shape[1])
+        vector = dolfinx.la.vector(self._cell_map, values.shape[1])
+        buffer = vector.array.reshape(-1, values.shape[1])
         buffer[: self.owned] = values
-        exchange()
+        vector.scatter_forward()
         return buffer.copy()
 
     def gather(self, values: np.ndarray) -> np.ndarray | None:

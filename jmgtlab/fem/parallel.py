@@ -51,6 +51,16 @@ class Ranks:
             raise shared from None
         return result
 
+    def together(self, work: Callable[[], object]) -> None:
+        """Run `work` on every rank. If any refuses, all raise the same error."""
+        failure = None
+        try:
+            work()
+        except JmgtlabError as error:
+            failure = error
+        if failures := [each for each in self.comm.allgather(failure) if each is not None]:
+            raise failures[0] from None
+
     def agreed[T](self, work: Callable[[], T]) -> T:
         """Rank 0's result of `work`, on every rank."""
         result = self.on_root(work)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.consistency import UNIT_REMINDER
-from jmgtlab.case.maps.checks import keep_voxels
+from jmgtlab.case.maps.checks import keep_voxels, share_voxels
 from jmgtlab.case.media.local import GAS
 from jmgtlab.case.media.medium import Properties
 from jmgtlab.case.media.places import mapped_at
@@ -32,6 +32,7 @@ from jmgtlab.meshing.grid_lines import grid_lines
 from jmgtlab.meshing.mesh_file import read_mesh
 from jmgtlab.meshing.shapes import build_mesh
 from jmgtlab.meshing.sizes import rounded_spheres
+from jmgtlab.meshing.whole_mesh import GridMesh, WholeMesh
 
 _domains: dict[Hashable, Domain] = {}
 _spaces: dict[Hashable, Space] = {}
@@ -74,11 +75,16 @@ def _mesh_key(case: Case, digest: str | None) -> Hashable:
 
 def _domain(case: Case) -> Domain:
     _spaces.clear()
-    geometry = case.geometry
-    whole = WORLD.on_root(
-        lambda: read_mesh(geometry, mesh_content(geometry)) if isinstance(geometry, MeshFile) else build_mesh(case)
-    )
-    return Domain(whole, WORLD, geometry.revolved)
+    return Domain(WORLD.on_root(lambda: _whole_mesh(case)), WORLD, case.geometry.revolved)
+
+
+def _whole_mesh(case: Case) -> WholeMesh:
+    if isinstance(case.geometry, MeshFile):
+        return read_mesh(case.geometry, mesh_content(case.geometry))
+    whole = build_mesh(case)
+    if isinstance(whole, GridMesh) and WORLD.size > 1:
+        whole.order = whole.lines.order_from(np.concatenate([np.empty(0, int), *label(case, whole).source_cells]))
+    return whole
 
 
 def _check_masks(case: Case, is_present: np.ndarray) -> None:
@@ -107,6 +113,8 @@ class Problem:
         self.labels = labels = self.ranks.agreed(lambda: label(case, domain.whole))  # type: ignore[arg-type]
         self.materials = derived.materials(case)
         self.ranks.on_root(lambda: keep_voxels(case))
+        if self.ranks.size > 1:
+            share_voxels(case)
         linear = np.array([(m.c, m.rho, m.relaxations.frozen, m.phase_speed) for m in self.materials])
         key = (
             case.numerics.degree,

@@ -14,7 +14,7 @@ from jmgtlab.kernels.lanes import rows, zero
 from jmgtlab.kernels.stiffness import Stiffness, read_traces, write_traces
 
 # The copy of A's traces that holds those of a*. G shares it.
-PREDICTED_TRACES = np.intp(1)
+PREDICTED_TRACES: Any = np.intp(1)
 
 
 class Local(NamedTuple):

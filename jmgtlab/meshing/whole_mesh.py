@@ -8,7 +8,7 @@ import numpy as np
 
 from jmgtlab.cells.box import tensor_points
 from jmgtlab.cells.cell import Cell
-from jmgtlab.cells.lines import Lines
+from jmgtlab.cells.lines import Lines, Order
 from jmgtlab.cells.locate import locate
 from jmgtlab.cells.simplex import simplex
 
@@ -88,14 +88,18 @@ class SimplexMesh(WholeMesh):
 
 
 class GridMesh(WholeMesh):
-    # A rank's share is a multiple of this many cells, so that it begins with a whole batch.
+    """`order` is that of its cells in the memory of several ranks."""
+
+    # A rank's share is made of runs of this many cells, which are whole batches.
     _RUN = 16
+    # The least that a rank takes at once: rows of a layer, and layers.
+    _ROWS, _LAYERS = 4, 8
 
     def __init__(self, lines: Lines) -> None:
         corners = lines.places[:, None] + lines.cell.corners.astype(int)
         cells = np.ravel_multi_index(tuple(np.moveaxis(corners, -1, 0)), np.add(lines.counts, 1), order="F")
         super().__init__(tensor_points(lines.edges), cells)
-        self.lines = lines
+        self.lines, self.order = lines, Order()
 
     @property
     def cell(self) -> Cell:
@@ -105,6 +109,16 @@ class GridMesh(WholeMesh):
         return self.lines.locate(points)
 
     def owners(self, ranks: int) -> np.ndarray:
-        """Slabs across x, which keep each cell's neighbours at fixed distances in memory."""
-        runs = np.ravel_multi_index(tuple(self.lines.places.T), self.lines.counts) // self._RUN
-        return runs * ranks // (runs.max() + 1)
+        """Strips that run along the wave's way, so that all ranks wake together.
+
+        Where there are too many ranks for that, each strip is dealt out among several, a few layers at a time.
+        """
+        counts, size = list(self.lines.counts), self.lines.layer_size(self.order)
+        layers = counts.pop(self.order.axis)
+        most = min(counts[0] // self._ROWS, size // (2 * self._RUN)) if counts else 1
+        strips = max(each for each in range(1, max(most, 1) + 1) if ranks % each == 0)
+        runs = self.lines.positions(self.order) // self._RUN
+        strip = (runs * self._RUN + self._RUN // 2) % size * strips // size
+        along = ranks // strips
+        blocks = along * max(layers // (along * self._LAYERS), 1)
+        return runs * blocks // (runs.max() + 1) % along * strips + strip

@@ -138,14 +138,8 @@ class Flow(Recorder):
         return np.sqrt(variance.clip(min=0))
 
     def _stored(self, component: Callable[[int], np.ndarray]) -> Entry:
-        """One component at a time, since storing copies a field several times."""
-        storing, domain = storing_of(self._problem), self._problem.domain
-        vector = np.empty((domain.dimension, *storing.shape), storing.dtype) if domain.ranks.is_root else None
-        for axis in range(domain.dimension):
-            stored = storing.field(component(axis))[1]
-            if vector is not None:
-                vector[axis] = stored
-        return ("component", *storing.dims), vector
+        storing = storing_of(self._problem)
+        return ("component", *storing.dims), storing.stacked(component, self._problem.domain.dimension)
 
     def result(self, steps_recorded: int) -> Recorded:
         if steps_recorded <= self._steps:

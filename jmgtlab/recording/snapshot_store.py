@@ -16,6 +16,10 @@ def _remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def snapshot_name(position: int) -> str:
+    return f"snapshot-{position}.npy"
+
+
 class SnapshotStore:
     """Each snapshot is an array (field, ...). A streaming store keeps none in memory."""
 
@@ -66,7 +70,7 @@ class SnapshotStore:
 
     def _path(self, position: int) -> Path:
         assert self._folder is not None
-        return self._folder / f"snapshot-{position}.npy"
+        return self._folder / snapshot_name(position)
 
     def _write(self, position: int, snapshot: np.ndarray) -> None:
         with atomic(self._path(position)) as draft:

@@ -9,7 +9,6 @@ import numpy as np
 from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.recording.recorder import Recorded, Recorder
-from jmgtlab.recording.snapshot_store import SnapshotStore
 from jmgtlab.recording.storing import storing_of
 from jmgtlab.recording.velocity import Velocity
 from jmgtlab.stepping.stepper import Stepper
@@ -52,8 +51,7 @@ class Snapshots(Recorder):
         under_way = np.searchsorted(self._opens, self._closes, side="right") - np.arange(len(first))
         self._sums: np.ndarray = np.zeros((under_way.max(initial=0), summed, *problem.space.shape), self._storing.dtype)
         self._finished = np.zeros((), dtype=int)
-        shape, dtype = (stored, *self._storing.shape), self._storing.dtype
-        self.store = SnapshotStore(len(self.times), shape, dtype, streaming, folder) if problem.ranks.is_root else None
+        self.store = self._storing.snapshot_store(len(self.times), stored, streaming, folder)
         self.on_snapshot: Callable[[float, np.ndarray], None] | None = None
 
     @property
@@ -86,27 +84,27 @@ class Snapshots(Recorder):
 
     def _finish(self, snapshot: np.ndarray) -> None:
         named = len(self.names)
-        whole = self._storing.field(snapshot[:named], "field")[1]
+        kept = self._storing.for_snapshot(snapshot[:named])
         if self._velocity:
             components = [
-                self._storing.field(each[None], "field")[1] for each in self._velocity.components(snapshot[named:])
+                self._storing.for_snapshot(each[None]) for each in self._velocity.components(snapshot[named:])
             ]
-            whole = None if whole is None else np.concatenate([whole, *components])
+            kept = None if kept is None else np.concatenate([kept, *components])
         self._finished += 1
-        if self.store is not None and whole is not None:
-            self.store.append(whole)
+        if self.store is not None and kept is not None:
+            self.store.append(kept)
             if self.on_snapshot is not None:
-                self.on_snapshot(self.times[self.finished - 1], whole[:named])
+                self.on_snapshot(self.times[self.finished - 1], kept[:named])
 
     def result(self, steps_recorded: int) -> Recorded:
         if self.store is None:
             return {}
         fields = {
-            name: (("time", *self._storing.dims), self.store.stacked(position))
+            name: (("time", *self._storing.dims), self._storing.of_snapshots(self.store, position))
             for position, name in enumerate(self.names)
         }
         if self._velocity:
-            components = self.store.stacked(slice(len(self.names), None))
+            components = self._storing.of_snapshots(self.store, slice(len(self.names), None))
             fields["velocity"] = ("time", "component", *self._storing.dims), components
         return {**fields, "time": (("time",), self.times[: self.finished])}
 

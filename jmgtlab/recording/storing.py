@@ -1,7 +1,10 @@
 """From a rank's values at its nodes to a dataset's variables: over cell and node, or on a grid over x, y and z."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from jmgtlab.case.media.places import regions_at, speed_and_density
 from jmgtlab.fem.box_space import BoxSpace
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.space import layer_depth
+from jmgtlab.recording.snapshot_store import SnapshotStore
 from jmgtlab.results.grid_layout import GridLayout
 from jmgtlab.results.layout import AXES, FIELD
 
@@ -37,6 +41,29 @@ class Storing(ABC):
     @abstractmethod
     def _places(self) -> tuple[dict[str, Entry], tuple[str, ...], list[np.ndarray]]:
         """On rank 0: the coordinates, and the medium's dimensions and values."""
+
+    def stacked(self, part: Callable[[int], np.ndarray], parts: int) -> np.ndarray | None:
+        """The fields of so many parts. They are taken one at a time, since storing copies a field several times."""
+        stack: np.ndarray | None = np.empty((parts, *self.shape), self.dtype) if self._problem.ranks.is_root else None
+        for position in range(parts):
+            stored = self.field(part(position))[1]
+            if stack is not None:
+                stack[position] = stored
+        return stack
+
+    def snapshot_store(self, snapshots: int, fields: int, streaming: bool, folder: Path | None) -> SnapshotStore | None:
+        """None on a rank that keeps no snapshots."""
+        if not self._problem.ranks.is_root:
+            return None
+        return SnapshotStore(snapshots, (fields, *self.shape), self.dtype, streaming, folder)
+
+    def for_snapshot(self, values: np.ndarray) -> np.ndarray | None:
+        """What this rank's store keeps of (field, owned cell, node)."""
+        return self.field(values, "field")[1]
+
+    def of_snapshots(self, store: SnapshotStore, field: int | slice) -> Any:
+        """(time, ...). Every rank with a store calls this."""
+        return store.stacked(field)
 
     def _gathered(self, values: np.ndarray) -> np.ndarray | None:
         whole = self._problem.domain.gather(np.moveaxis(values, -2, 0))
@@ -77,7 +104,7 @@ class _OnMesh(Storing):
         return coordinates, FIELD[:1], [region, *speed_and_density(problem.case, nodes[:, 0], region)]
 
 
-class _OnGrid(Storing):
+class OnGrid(Storing):
     """Without the absorbing layer, and in the run's own precision."""
 
     def __init__(self, problem: Problem, space: BoxSpace) -> None:
@@ -96,20 +123,24 @@ class _OnGrid(Storing):
         return self.field(values[:, None], is_polynomial=False)
 
     def _places(self) -> tuple[dict[str, Entry], tuple[str, ...], list[np.ndarray]]:
-        first, *others = lines = [each.values for each in self._layout.coords.values()]
+        coordinates = {axis: ((axis,), self._layout.points_along(index)) for index, axis in enumerate(self.dims)}
+        return dict(coordinates), self.dims, self._medium()
+
+    def _medium(self) -> list[np.ndarray]:
+        return self._medium_in(slice(None))
+
+    def _medium_in(self, along_x: slice) -> list[np.ndarray]:
+        first, *others = map(self._layout.points_along, range(len(self.dims)))
         case, places = self._problem.case, np.stack(np.meshgrid(first[:1], *others, indexing="ij"), axis=-1)
-        region = np.zeros(self.shape, np.int16)
-        medium: np.ndarray = np.zeros((2, *self.shape), self.dtype)
-        for slabs in np.array_split(np.arange(len(first)), 1 + region.size // _POINTS_AT_ONCE):
-            points = np.repeat(places, len(slabs), axis=0)
-            points.T[0] = first[slabs]
-            region[slabs] = regions_at(case, points)
-            medium[:, slabs] = speed_and_density(case, points, region[slabs])
-        return (
-            {axis: ((axis,), line) for axis, line in zip(self.dims, lines, strict=True)},
-            self.dims,
-            [region, *medium],
-        )
+        first = first[along_x]
+        region = np.zeros((len(first), *self.shape[1:]), np.int16)
+        medium: np.ndarray = np.zeros((2, *region.shape), self.dtype)
+        for layers in np.array_split(np.arange(len(first)), 1 + region.size // _POINTS_AT_ONCE):
+            points = np.repeat(places, len(layers), axis=0)
+            points.T[0] = first[layers]
+            region[layers] = regions_at(case, points)
+            medium[:, layers] = speed_and_density(case, points, region[layers])
+        return [region, *medium]
 
     def coordinate_attrs(self) -> dict[str, int]:
         return {"nodes_per_cell": self._layout.degree + 1}
@@ -117,4 +148,4 @@ class _OnGrid(Storing):
 
 def storing_of(problem: Problem) -> Storing:
     space = problem.space
-    return problem.kept("storing", lambda: _OnGrid(problem, space) if isinstance(space, BoxSpace) else _OnMesh(problem))
+    return problem.kept("storing", lambda: OnGrid(problem, space) if isinstance(space, BoxSpace) else _OnMesh(problem))

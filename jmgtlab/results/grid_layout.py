@@ -7,8 +7,9 @@ or a plane of symmetry.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from types import EllipsisType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,18 @@ from jmgtlab.cells.box import gauss_line
 from jmgtlab.cells.lines import Lines
 from jmgtlab.errors import ResultError
 from jmgtlab.results.layout import AXES, CUT_GRID, variable
+
+_NODES_IN_A_SLAB = 1_000_000
+
+
+class Slab(NamedTuple):
+    """A run of whole layers of cells across x."""
+
+    layout: GridLayout
+    cells: np.ndarray
+    # Along x: its nodes, and those with any outer face of the grid.
+    nodes: slice
+    points: slice
 
 
 class GridLayout:
@@ -52,6 +65,25 @@ class GridLayout:
             coords[axis].attrs["nodes_per_cell"] = self.degree + 1
         return coords
 
+    @cached_property
+    def slabs(self) -> list[Slab]:
+        """For work that should not hold a whole field."""
+        (across, *others), layers, n = self.lines.edges, self.lines.counts[0], self.degree + 1
+        thickness, slabs = max(_NODES_IN_A_SLAB // (n * int(np.prod(self.shape[1:]))), 1), []
+        for first in range(0, layers, thickness):
+            end = min(first + thickness, layers)
+            lines, nodes = Lines((across[first : end + 1], *others)), slice(first * n + 1, end * n + 1)
+            cells = self.lines.cells_at(lines.places + first * np.eye(len(self.dims), dtype=int)[0])
+            points = slice(nodes.start - (first == 0), nodes.stop + (end == layers))
+            slabs.append(Slab(GridLayout(lines, self.degree), cells, nodes, points))
+        return slabs
+
+    def slab_to_grid(self, slab: Slab, values: np.ndarray, is_polynomial: bool, is_amplitude: bool) -> np.ndarray:
+        """`to_grid` for a slab's cells, at its points."""
+        grid, before = slab.layout._on_points(values, is_polynomial, is_amplitude), slab.nodes.start - 1
+        kept = slice(slab.points.start - before, slab.points.stop - before)
+        return grid.swapaxes(-len(self.dims), -1)[..., kept].swapaxes(-len(self.dims), -1)
+
     def to_cells(self, values: np.ndarray) -> np.ndarray:
         """From (..., x, y, z) to (..., cell, node)."""
         d, n = len(self.dims), self.degree + 1
@@ -62,6 +94,10 @@ class GridLayout:
 
     def to_grid(self, values: np.ndarray, is_polynomial: bool = True) -> np.ndarray:
         """From (..., cell, node) to (..., x, y, z). What is no polynomial, such as a label, is repeated outwards."""
+        is_amplitude = is_polynomial and values.size > 0 and np.fmin.reduce(values, axis=None) >= 0
+        return self._on_points(values, is_polynomial, is_amplitude)
+
+    def _on_points(self, values: np.ndarray, is_polynomial: bool, is_amplitude: bool) -> np.ndarray:
         d, n, lead = len(self.dims), self.degree + 1, values.shape[:-2]
         split = np.broadcast_to(values, (*values.shape[:-1], n**d)).reshape(*lead, *self.lines.counts[::-1], *[n] * d)
         order = [*range(len(lead)), *(place for axis in range(d) for place in (-d - 1 - axis, -1 - axis))]
@@ -76,7 +112,7 @@ class GridLayout:
             else:
                 lines[..., 0], lines[..., -1] = lines[..., 1], lines[..., -2]
         # An amplitude stays positive.
-        if is_polynomial and grid.size and np.fmin.reduce(values, axis=None) >= 0:
+        if is_amplitude:
             np.maximum(grid, 0, out=grid)
         return grid
 

@@ -1,6 +1,6 @@
 """A grid's boxes, recovered from a dataset's x, y and z. Fields are read where they lie, since they are large."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -84,6 +84,19 @@ class GridStore(Store):
             },
             keep_attrs=True,
         )
+
+    def pieces(self, *fields: xr.DataArray) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+        dims = self.layout.dims
+        windows = [self._checked(field).variable.transpose(..., *dims)[(..., *self._window)] for field in fields]
+        for slab in self.layout.slabs:
+            parts = (window.isel(x=slab.nodes).pad(x=1, constant_values=0).values for window in windows)
+            yield slab.cells, [slab.layout.to_cells(part) for part in parts]
+
+    def by_cell(self, values: xr.DataArray) -> np.ndarray:
+        largest = np.empty(len(self.vertices), values.dtype)
+        for cells, (part,) in self.pieces(values):
+            largest[cells] = np.fmax.reduce(part, axis=1)
+        return largest
 
     def as_field(self, values: np.ndarray) -> xr.DataArray:
         stored = np.full(self._stored.shape, np.nan, values.dtype)

@@ -92,10 +92,11 @@ def _travel_time(run: xr.Dataset, mesh: StoredMesh, case: Case, focus: np.ndarra
     frequency = rhythm.mean_frequency(case)
     if "steady_rms" not in run or frequency is None:
         return 0.0
-    levels = np.nan_to_num(mesh.at_nodes(run["steady_rms"]))
-    level = levels.max() if focus is None else _at(mesh, run["steady_rms"], focus)
+    rms, size = run["steady_rms"], mesh.element.size
+    level = mesh.largest(rms) if focus is None else _at(mesh, rms, focus)
     aim = Aim(case, mesh, derived.materials(case)[0].c / frequency)
-    strong = mesh.places(np.flatnonzero(levels > level / 2))
+    nodes = [(size * cells[:, None] + np.arange(size))[part > level / 2] for cells, (part,) in mesh.pieces(rms)]
+    strong = mesh.places(np.sort(np.concatenate(nodes)))
     if aim.origin is None or not len(strong):
         return 0.0
     headings = aim.heading(strong)

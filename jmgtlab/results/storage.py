@@ -87,6 +87,12 @@ def open(path: PathLike) -> xr.Dataset:
         return lazy
 
 
+def open_unread(file: Path) -> xr.Dataset:
+    """A result that has just been written. Each variable is read when it is first used."""
+    with _reading(file):
+        return open_lazily(file)
+
+
 def open_any(file: Path) -> xr.Dataset:
     """Any NetCDF file, whole."""
     with _reading(file), open_lazily(file) as dataset:

@@ -81,6 +81,13 @@ class Store(ABC):
     def trimmed(self, field: xr.DataArray) -> xr.DataArray:
         """(..., cell, node)."""
 
+    def pieces(self, *fields: xr.DataArray) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+        """Some cells at a time, with each field's `trimmed` values there."""
+        yield np.arange(len(self.vertices)), [self.trimmed(field).values for field in fields]
+
+    def by_cell(self, values: xr.DataArray) -> np.ndarray:
+        return np.fmax.reduce(self.by_node(values), axis=1)
+
     @abstractmethod
     def as_field(self, values: np.ndarray) -> xr.DataArray:
         """The way back from `trimmed`, for (cell, node) alone."""

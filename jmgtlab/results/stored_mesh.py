@@ -1,6 +1,6 @@
 """A result's cells and polynomials, alike for a mesh and for a grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -219,7 +219,7 @@ class StoredMesh:
 
     def by_cell(self, values: xr.DataArray) -> np.ndarray:
         """One number to a cell: the largest at its nodes."""
-        return np.fmax.reduce(self._store.by_node(values), axis=1)
+        return self._store.by_cell(values)
 
     def trimmed(self, field: xr.DataArray) -> xr.DataArray:
         """`field` without padding, over (..., cell, node)."""
@@ -232,6 +232,16 @@ class StoredMesh:
     def at_nodes(self, field: xr.DataArray) -> np.ndarray:
         """`trimmed`, with NaN in the absorbing layer and around point sources."""
         return np.where(self.inside, self.trimmed(field).values, np.nan)
+
+    def pieces(self, *fields: xr.DataArray) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+        """`at_nodes` for some cells at a time, with 0 for NaN. A grid's lazy field is never read whole."""
+        inside = self.inside if self._point_sources else self._store.in_domain
+        for cells, parts in self._store.pieces(*fields):
+            yield cells, [np.where(inside[cells], np.nan_to_num(part), 0) for part in parts]
+
+    def largest(self, field: xr.DataArray) -> np.ndarray:
+        """Of the magnitudes `at_nodes`, for each place in any leading dimensions."""
+        return np.max([np.abs(part).max(axis=(-2, -1)) for _, (part,) in self.pieces(field)], axis=0)
 
     def in_plane(self, x: float, y: float) -> tuple[float, ...]:
         """The point at (x, y) of the flat picture. In 3D that holds a transducer's target, z = 0, or the middle."""

@@ -4,6 +4,9 @@ By reciprocity, the mean pressure on an element's face is what that element woul
 opposite phase, all elements arrive there in step.
 """
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 
 from jmgtlab.case import derived
@@ -17,6 +20,7 @@ from jmgtlab.fem.parallel import WORLD
 from jmgtlab.results.phasors import phasors_at
 from jmgtlab.solver.accuracy import boundary
 from jmgtlab.solver.accuracy.first_guess import first_guess
+from jmgtlab.solver.checkpoint import folder_of
 from jmgtlab.solver.process_state import warnings_kept_quiet
 from jmgtlab.solver.progress import Progress
 from jmgtlab.solver.run_to_end import prepared, run_to_end
@@ -30,18 +34,19 @@ _DETOUR = 1.3
 
 def corrected(case: Case, progress: Progress = False, output: PathLike | None = None) -> Case:
     """The case with each `correction` replaced by the phases that it finds. A bad `output` is refused first."""
-    if output is not None:
-        WORLD.agreed(lambda: check_writable(output))
+    target = None if output is None else WORLD.agreed(lambda: check_writable(output))
+    # Ranks write a result in parts, and else each would hold it whole.
+    scratch = folder_of(target) / "listening" / "run.nc" if target and WORLD.size > 1 else None
     changes: dict[str, object] = {}
     for index, source in enumerate(case.sources):
         if source.correction:
-            phases = np.array(source.phases or 0.0) + _phases(case, source, progress)
+            phases = np.array(source.phases or 0.0) + _phases(case, source, progress, scratch)
             changes[f"sources.{index}.phases"] = np.round(np.angle(np.exp(1j * phases)), 6)
             changes[f"sources.{index}.correction"] = None
     return case.replace(**changes) if changes else case
 
 
-def _phases(case: Case, source: Source, progress: Progress) -> np.ndarray:
+def _phases(case: Case, source: Source, progress: Progress, scratch: Path | None) -> np.ndarray:
     """On top of the geometric delays."""
     assert isinstance(case.geometry, Grid) and source.frequency is not None
     wavelength = derived.materials(case)[0].c / source.frequency
@@ -49,14 +54,16 @@ def _phases(case: Case, source: Source, progress: Progress) -> np.ndarray:
     listening = _listening(case, source, surface, wavelength)
     try:
         with warnings_kept_quiet():
-            run = run_to_end(listening, None, progress, None, 0)
+            run = run_to_end(listening, scratch, progress, None, np.inf)
     except (BlowUpError, Interrupted) as stop:
         stop.partial = None
         reason = str(stop).partition(" What was computed")[0]
         stop.args = (f"The run from the focus, for the correction, did not end. {reason}",)
         raise
-    heard = np.zeros(source.element_count or 0, complex)
-    np.add.at(heard, surface.elements, surface.areas * phasors_at(run, case.geometry.clip(surface.points)).values)
+    points, heard = case.geometry.clip(surface.points), np.zeros(source.element_count or 0, complex)
+    np.add.at(heard, surface.elements, surface.areas * WORLD.agreed(lambda: phasors_at(run, points).values))
+    if scratch and WORLD.is_root:
+        shutil.rmtree(scratch.parent, ignore_errors=True)
     return 2 * np.pi * source.frequency * _geometric_delays(listening, source) - np.angle(heard)
 
 

@@ -78,11 +78,13 @@ class Run:
 
     def go_on_from(self, shorter: "Run") -> None:
         """Take over the field and the series of a finished run with the same step."""
-        series = (pair for pair in zip(self._recorders, shorter._recorders, strict=True) if isinstance(pair[0], Series))
-        for ours, theirs in ((self.stepper, shorter.stepper), *series):
-            for array, known in zip(ours.arrays().values(), theirs.arrays().values(), strict=True):
-                array[: len(known)] = known
+        for array, known in zip(self._lasting_arrays(), shorter._lasting_arrays(), strict=True):
+            array[: len(known)] = known
         self.steps_recorded, self.stepper.step = shorter.steps_recorded, shorter.stepper.step
+
+    def _lasting_arrays(self) -> list[np.ndarray]:
+        series = [recorder.arrays() for recorder in self._recorders if isinstance(recorder, Series)]
+        return [array for part in (self.stepper.arrays(), *series) for array in part.values()]
 
     def send_snapshots_to(self, receiver: Callable[[xr.Dataset], object]) -> None:
         def send(time: float, fields: np.ndarray) -> None:

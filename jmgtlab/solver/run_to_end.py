@@ -54,6 +54,11 @@ def run_to_end(
         with prepared(case) as problem:
             wave = expected_wave(problem)
             checkpoint = None if target is None else Checkpoint(target, problem)
+            is_parted = WORLD.size > 1 and case.geometry.shape == "grid" and WORLD.agreed(lambda: not on_snapshot)
+            if checkpoint and is_parted:
+                from jmgtlab.recording.parted import store_in_parts  # Dask is slow to import
+
+                store_in_parts(problem, checkpoint.folder)
             softening = checkpoint.softening if checkpoint else 0.0
             told: set[str] = set()
             while True:
@@ -64,7 +69,7 @@ def run_to_end(
                 if relay:
                     relay.hand_over(run)
                 announce_if_long(problem, run.plan, run.stepper.step)
-                if on_snapshot:
+                if on_snapshot and WORLD.is_root:
                     run.send_snapshots_to(on_snapshot)
                 attrs = {"setup_seconds": time.perf_counter() - started, "resumed_from_step": run.stepper.step}
                 try:
@@ -81,7 +86,7 @@ def run_to_end(
             written = WORLD.agreed(lambda: write_result(dataset, target))
             if checkpoint and not isinstance(stop, Interrupted):
                 checkpoint.discard()
-            dataset = storage.open(written)
+            dataset = storage.open_unread(written) if is_parted else storage.open(written)
             if stop:
                 resume = " Run it again to go on from there." if isinstance(stop, Interrupted) else ""
                 stop.args = (f"{stop} What was computed is in {written}, marked incomplete.{resume}",)

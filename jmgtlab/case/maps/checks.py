@@ -45,6 +45,12 @@ def keep_voxels(case: Tables) -> None:
             store.keep(found.facts.digest, found.data)
 
 
+def share_voxels(case: Tables) -> None:
+    for found in maps_of(case).values():
+        if isinstance(found, Voxels):
+            store.share(found.facts.digest, found.data)
+
+
 def save_voxels(case: Tables, tables: dict[str, Any], path: Path) -> None:
     """Into a folder beside the case file. Its `tables` get each one's name."""
     for key, found in maps_of(case).items():

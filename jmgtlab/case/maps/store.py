@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from weakref import WeakValueDictionary
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from jmgtlab.system.files import atomic, cache_folder
 _MOST_BYTES = 5e9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Data:
     values: np.ndarray
     centres: tuple[np.ndarray, ...]
@@ -59,6 +59,17 @@ def keep(digest: str, data: Data) -> None:
             total += each.stat().st_size
             if total > _MOST_BYTES and each != path:
                 each.unlink()
+
+
+def share(digest: str, data: Data) -> None:
+    """Swap the voxels for a view of the cache's, of which a rank reads only those that it uses."""
+    with suppress(OSError, ValueError, KeyError, BadZipFile, ResultError), ZipFile(_path(digest)) as archive:
+        member = archive.getinfo("voxels.npy")
+        # They are stored as they are, just before the archive's index.
+        if archive.testzip() or member is not archive.infolist()[-1]:
+            return
+        offset = archive.start_dir - data.values.nbytes
+        data.values = np.memmap(_path(digest), data.values.dtype, "r", offset, data.values.shape).view(np.ndarray)
 
 
 def find(digest: str) -> Data | None:

@@ -1,6 +1,7 @@
 """What only a finished run can tell: whether anything arrived, and whether each harmonic is steady and resolved."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,8 @@ from jmgtlab.solver.guards.resolution import phase_error
 # Of the run's highest pressure.
 _SILENT = 1e-4
 _NOISE = {"double": 1e-7, "single": 1e-5}
+# Of a harmonic's peak: where it counts as strongest.
+_STRONG = 0.7
 # A harmonic's change in a period, as a share of its peak: where it is strongest, and anywhere.
 _DRIFT_AT_PEAK, _DRIFT_ANYWHERE = 0.02, 0.15
 # A harmonic that slips by a radian against the wave that feeds it loses 4 % of its amplitude.
@@ -45,23 +48,39 @@ def silences(run: xr.Dataset, case: Case) -> Iterator[Finding]:
         )
 
 
-def _in_the_domain(run: xr.Dataset, name: str) -> np.ndarray:
-    """Magnitudes (harmonic, node), without the absorbing layer."""
-    return np.abs(np.nan_to_num(StoredMesh(run).at_nodes(run[name]))).reshape(run.sizes["harmonic"], -1)
+class _Strongest(NamedTuple):
+    """Where a harmonic is near its peak, and its drift over that peak: the mean there, and the most anywhere."""
+
+    cells: np.ndarray
+    drift: float
+    most_drift: float
+
+
+def _strongest(run: xr.Dataset, mesh: StoredMesh, number: int) -> _Strongest:
+    fields = [run[name].sel(harmonic=number) for name in ("harmonics", "harmonic_drift") if name in run]
+    peak, cells, total, count, most = float(mesh.largest(fields[0])), [], 0.0, 0, 0.0
+    for some, (amplitude, *changes) in mesh.pieces(*fields):
+        is_strong = amplitude >= _STRONG * peak
+        cells.append(some[is_strong.any(axis=1)])
+        count += int(is_strong.sum())
+        for change in map(np.abs, changes):
+            total, most = total + change[is_strong].sum(dtype=float), max(most, float(change.max()))
+    scale = max(peak, 1e-300)
+    return _Strongest(np.concatenate(cells), total / max(count, 1) / scale, most / scale)
 
 
 def round_off(run: xr.Dataset, case: Case) -> np.ndarray:
     """Which harmonics no longer run could tell from noise."""
-    peaks = _in_the_domain(run, "harmonics").max(axis=1)
+    peaks = StoredMesh(run).largest(run["harmonics"])
     return peaks <= _NOISE[derived.precision(case)] * peaks.max()
 
 
 def noise_marks(run: xr.Dataset, case: Case, is_linear: bool) -> xr.Variable:
-    peaks = _in_the_domain(run, "harmonics").max(axis=1)
+    peaks = StoredMesh(run).largest(run["harmonics"])
     floor = np.full(len(peaks), _NOISE[derived.precision(case)] * peaks.max())
     if "harmonic_drift" in run:
         # A fundamental that still changes leaks into the others.
-        floor[1:] += _in_the_domain(run, "harmonic_drift")[0].max() / (np.pi * np.arange(1, len(peaks)))
+        floor[1:] += StoredMesh(run).largest(run["harmonic_drift"][0]) / (np.pi * np.arange(1, len(peaks)))
     noise = peaks <= floor
     noise[1:] |= is_linear and all(source.is_tone for source in case.sources)
     return variable("harmonic_is_noise", ("harmonic",), noise.astype(np.int8))
@@ -74,13 +93,10 @@ def harmonic_findings(run: xr.Dataset, case: Case, path_phase: float) -> tuple[l
     crossing = mesh.diameters / mesh.by_cell(run["sound_speed"])
     unsteady, unresolved = {}, {}
     for number in run["harmonic"].values[run["harmonic_is_noise"].values == 0]:
-        amplitude = np.nan_to_num(mesh.at_nodes(run["harmonics"].sel(harmonic=number)))
-        strong = amplitude >= 0.7 * amplitude.max()
-        if "harmonic_drift" in run:
-            drift = np.abs(np.nan_to_num(mesh.at_nodes(run["harmonic_drift"].sel(harmonic=number)))) / amplitude.max()
-            if drift[strong].mean() > _DRIFT_AT_PEAK or drift.max() > _DRIFT_ANYWHERE * number:
-                unsteady[number] = drift.max()
-        kh = 2 * np.pi * number * frequency * np.median(crossing[strong.any(axis=1)])
+        strongest = _strongest(run, mesh, number)
+        if strongest.drift > _DRIFT_AT_PEAK or strongest.most_drift > _DRIFT_ANYWHERE * number:
+            unsteady[number] = strongest.most_drift
+        kh = 2 * np.pi * number * frequency * np.median(crossing[strongest.cells])
         # A beam feeds its harmonics over its focal zone, and a plane wave all the way.
         slip = (
             phase_error(q, kh, number * path_phase)
@@ -112,10 +128,9 @@ def drifts(run: xr.Dataset) -> dict[str, xr.Variable]:
     """The recorded field of drifts as one number for each harmonic, which is what a result keeps."""
     if "harmonic_drift" not in run:
         return {}
-    amplitude, drift = _in_the_domain(run, "harmonics"), _in_the_domain(run, "harmonic_drift")
-    peaks = amplitude.max(axis=1)
-    means = [change[field >= 0.7 * peak].mean() for field, change, peak in zip(amplitude, drift, peaks, strict=True)]
-    return {"harmonic_drift": variable("harmonic_drift", ("harmonic",), np.divide(means, np.maximum(peaks, 1e-300)))}
+    mesh = StoredMesh(run)
+    means = [_strongest(run, mesh, number).drift for number in run["harmonic"].values]
+    return {"harmonic_drift": variable("harmonic_drift", ("harmonic",), np.array(means))}
 
 
 def _quantities(harmonics: dict[int, float]) -> tuple[str, ...]:

@@ -118,14 +118,18 @@ class Batches:
         domain = self.space.domain
         if domain.ranks.size == 1:
             return lambda traces: None
-        buffer, exchange = domain.ghost_exchange(2 * pairs)
-        within = (2 * self.width * np.arange(pairs)[:, None] + [0, 1 if interleaved else self.width]).ravel()
-        starts = self.start_of(np.arange(len(self.batch)), 2 * pairs) + interleaved * self.lane
-        sent, received = starts[domain.shared, None] + within, starts[domain.owned :, None] + within
+        shared, on_face = domain.shared_faces(), pairs // domain.cell.faces
+        within = (2 * self.width * np.arange(on_face)[:, None] + [0, 1 if interleaved else self.width]).ravel()
+
+        def places(cells: np.ndarray, faces: np.ndarray) -> np.ndarray:
+            starts = self.start_of(cells, 2 * pairs) + interleaved * self.lane[cells] + 2 * self.width * on_face * faces
+            return starts[:, None] + within
+
+        sent, received, counts = places(*shared.own), places(*shared.of_ghosts), (shared.counts * len(within)).tolist()
+        arriving: np.ndarray = np.empty(received.shape, self.dtype)
 
         def fill(traces: np.ndarray) -> None:
-            buffer[domain.shared] = traces.take(sent)
-            exchange()
-            traces.put(received, buffer[domain.owned :])
+            domain.ranks.comm.Alltoallv([traces.take(sent), counts], [arriving, counts])
+            traces.reshape(-1)[received] = arriving
 
         return fill

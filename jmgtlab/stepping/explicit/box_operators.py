@@ -1,9 +1,11 @@
 """The numbers that the kernels work from on a grid."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
+from jmgtlab.cells.lines import Order
 from jmgtlab.fem.box_space import BoxSpace
 from jmgtlab.fem.integration import Integrator
 from jmgtlab.fem.nodal import Nodal
@@ -16,22 +18,26 @@ from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit import silence
 from jmgtlab.stepping.explicit.batches import Batches, width_of
 from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.silence import Waking
 
 # What the sweeps over absorbing faces that meet may leave.
 _RESIDUAL: dict[type, float] = {np.float32: 1e-4, np.float64: 1e-14}
 
 
 class BoxOperators(Operators):
-    """Cells lie slab by slab, in the direction that leaves the most of them beyond the drive."""
+    """Cells lie layer by layer, in the direction that leaves the most of them beyond the drive."""
 
     space: BoxSpace
 
     def __init__(self, space: BoxSpace, penalties: np.ndarray, dtype: type, driven: np.ndarray) -> None:
         super().__init__(space, penalties)
         domain, element = space.domain, space.element
-        places, axis = self._oriented(driven)
-        self.batches = batches = Batches(space, self._slots(places, axis, width_of(dtype)), dtype)
-        self.arrivals = silence.arrivals(batches, self._arrival_times(places[: domain.owned, axis], axis, driven))
+        order = self._order(driven)
+        positions, layer_size = space.lines.positions(order)[domain.cell_ids], space.lines.layer_size(order)
+        self.batches = batches = Batches(space, self._slots(positions, width_of(dtype)), dtype)
+        own = positions[: domain.owned]
+        self.arrivals = silence.arrivals(batches, self._arrival_times(own // layer_size, order.axis, driven))
+        self.waking = self._waking(own, layer_size)
         self.fill_ghosts = batches.ghost_exchange(2 * domain.dimension * self._lines_on_a_face, interleaved=False)
         # m, r included, over a typical one. Lengths are counted in the longest edge.
         self._unit = self.units.mass / domain.h_max**domain.dimension
@@ -49,32 +55,32 @@ class BoxOperators(Operators):
     def _lines_on_a_face(self) -> int:
         return self.space.element.size // (self.space.element.degree + 1)
 
-    def _oriented(self, driven: np.ndarray) -> tuple[np.ndarray, int]:
-        """Each cell's places, with the slowest axis counted from the drive's side; and that axis."""
-        lines = self.space.lines
-        places, last = lines.places[self.space.domain.cell_ids], np.array(lines.counts) - 1
-        if not driven.any() or self.space.domain.ranks.size > 1:
-            return places, 0
-        loud = places[: len(driven)][driven]
-        beyond = np.column_stack([last - loud.max(axis=0), loud.min(axis=0)])
-        axis, is_reversed = divmod(int(beyond.argmax()), 2)
-        if is_reversed:
-            places[:, axis] = last[axis] - places[:, axis]
-        return places, axis
+    def _order(self, driven: np.ndarray) -> Order:
+        """Ranks keep the one by which they have shared the grid."""
+        domain = self.space.domain
+        if domain.ranks.size > 1:
+            return domain.ranks.agreed(lambda: domain.whole.order)  # type: ignore[union-attr]
+        return self.space.lines.order_from(domain.cell_ids[driven])
 
-    def _slots(self, places: np.ndarray, slowest: int, width: int) -> np.ndarray:
+    def _slots(self, positions: np.ndarray, width: int) -> np.ndarray:
         """Batches are those of the whole grid: this rank's own first, and then those that hold its ghosts."""
-        owned, order = self.space.domain.owned, np.argsort(np.arange(places.shape[1]) != slowest, kind="stable")
-        batch, lane = np.divmod(np.ravel_multi_index(places.T[order], np.array(self.space.lines.counts)[order]), width)
-        batch[owned:] += batch.max(initial=0) + 1
+        batch, lane = np.divmod(positions, width)
+        batch[self.space.domain.owned :] += batch.max(initial=0) + 1
         return np.unique(batch, return_inverse=True)[1] * width + lane
 
-    def _arrival_times(self, slabs: np.ndarray, axis: int, driven: np.ndarray) -> np.ndarray:
-        """Sound crosses each slab at best at the slab's highest speed."""
-        crossings = np.full(slabs.max(initial=0) + 1, np.inf)
-        np.minimum.at(crossings, slabs, (self.space.sizes[:, axis] / self.space.fastest)[: len(slabs)])
-        crossings[: slabs[driven].max(initial=-1) + 1] = 0
-        return np.append([0, 0], np.cumsum(crossings))[slabs]
+    def _arrival_times(self, layers: np.ndarray, axis: int, driven: np.ndarray) -> np.ndarray:
+        """Sound crosses each layer at best at the layer's highest speed."""
+        space, largest = self.space, self.space.domain.ranks.max
+        rates = np.zeros(space.lines.counts[axis])
+        np.maximum.at(rates, layers, (space.fastest / space.sizes[:, axis])[: len(layers)])
+        crossings = 1 / largest(rates)
+        crossings[: int(largest(layers[driven].max(initial=-1))) + 1] = 0
+        return np.append([0, 0], np.cumsum(crossings))[layers]
+
+    def _waking(self, positions: np.ndarray, layer_size: int) -> Waking:
+        """A step carries news across two layers."""
+        in_whole = np.unique(positions // self.batches.width)
+        return Waking(in_whole, in_whole + 1 + math.ceil(2 * layer_size / self.batches.width))
 
     def mass_inverse(self, cells: np.ndarray) -> Integrator:
         return self.space.mass_inverse(cells)

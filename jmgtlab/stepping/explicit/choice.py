@@ -17,10 +17,14 @@ def operators_of(problem: Problem, penalty: float | str) -> Operators:
     dtype = np.float32 if derived.precision(problem.case) == "single" else np.float64
     driven = problem.kept("driven cells", lambda: silence.driven_cells(problem, silence.SILENCE[dtype]))
 
+    def drive_key() -> tuple[bytes, ...]:
+        """The same on every rank, since they build together."""
+        return tuple(problem.ranks.comm.allgather(np.packbits(driven).tobytes()))
+
     def build() -> Operators:
         if isinstance(space, BoxSpace):
             return BoxOperators(space, space.penalties(penalty, face_size), dtype, driven)
         assert isinstance(space, SimplexSpace)
         return SimplexOperators(space, space.penalties(penalty, face_size), dtype, driven)
 
-    return space.kept("explicit", (penalty, face_size, dtype, driven.tobytes()), build)
+    return space.kept("explicit", (penalty, face_size, dtype, problem.kept("drive key", drive_key)), build)

@@ -37,6 +37,7 @@ class Operators(ABC):
     batches: Batches
     # The earliest time at which sound can reach each batch or a later one.
     arrivals: list[float]
+    waking: silence.Waking
     mass: mass.Mass
     fill_ghosts: Callable[[np.ndarray], None]
 
@@ -106,13 +107,10 @@ class Operators(ABC):
     def _scratch(self) -> np.ndarray:
         return self.batches.rows(1, self.spare_rows)
 
-    @cached_property
-    def reach(self) -> np.ndarray:
-        return silence.reach(self.batches)
-
     def _ahead(self) -> int:
-        batch = self.batches.batch
-        return 1 + int(np.quantile(batch[self.space.domain.neighbour].max(axis=1) - batch, 0.95)) if len(batch) else 1
+        batch, domain = self.batches.batch, self.space.domain
+        farthest = np.where(domain.neighbour < domain.owned, batch[domain.neighbour], 0).max(axis=1)
+        return 1 + int(np.quantile((farthest - batch)[: domain.owned].clip(0), 0.95)) if domain.owned else 1
 
     def _absorbing(self, first: np.ndarray, cells: Cells | None = None, faces: Faces | None = None) -> Absorbing:
         batches, none = self.batches, np.empty(0, np.int64)

@@ -97,6 +97,7 @@ class Explicit(Stepper):
             for each, traces in enumerate([work.elastic.traces[0], *traces_by_turn(work.local)]):
                 self._operators.fill_ghosts(traces)
                 self._sweep(work, self._control, 0, each, each)
+            self._operators.waking.together(work, self.problem.ranks)
         twice_energy, softening, stiffening, _ = work.totals.tolist()
         self.is_finite, self.ku_range = math.isfinite(twice_energy), (-softening, stiffening)
         self.energy = twice_energy * self._operators.units.mass / (2 * self.dt**2) if measuring else math.nan

@@ -1,10 +1,15 @@
 """Ordering cells by when the wave can reach them, so that those ahead of it are a tail of the arrays, and sleep."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from jmgtlab.cells.box import Box
 from jmgtlab.cells.locate import distance_from
+from jmgtlab.fem.parallel import Ranks
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.space import Space
+from jmgtlab.kernels.state import AWAKE, LOUDEST, Work
 from jmgtlab.stepping.explicit.batches import Batches
 
 # A batch sleeps until sound can have reached it, or one near it passes this share of the loudest value so far.
@@ -16,15 +21,16 @@ _CLASS = 1.4
 
 
 def driven_cells(problem: Problem, silence: float) -> np.ndarray:
-    """Which owned cells are loud from the start. Under MPI all are, since every rank waits for the busiest."""
+    """Which owned cells are loud from the start. On a mesh that ranks share, all are: each waits for the busiest."""
     domain, labels, forcing = problem.domain, problem.labels, problem.case.forcing
-    driven = np.full(domain.owned, domain.ranks.size > 1 or problem.is_manufactured or forcing.f != 0)
+    is_shared_mesh = domain.ranks.size > 1 and not isinstance(domain.cell, Box)
+    driven = np.full(domain.owned, is_shared_mesh or problem.is_manufactured or forcing.f != 0)
     data = (labels.absorbing, forcing.g_abs), (labels.neumann, forcing.g_N), (labels.released, forcing.g_D)
     for cells in (*labels.source_cells, *(faces // domain.cell.faces for faces, g in data if g != 0)):
         driven |= np.isin(domain.cell_ids[: domain.owned], cells)
     for field in problem.initial_data:
         level = np.maximum(field.max(axis=1), -field.min(axis=1))
-        driven |= level > min(silence, 1e-7) * level.max(initial=0)
+        driven |= level > min(silence, 1e-7) * domain.ranks.max(level.max(initial=0))
     return driven
 
 
@@ -68,8 +74,28 @@ def ready(batches: Batches) -> np.ndarray:
     return np.searchsorted(np.maximum.accumulate(batches.most(farthest)), np.arange(batches.count))
 
 
-def reach(batches: Batches) -> np.ndarray:
-    """How many batches must be awake while each is loud. A step carries news across two faces."""
+class Waking(NamedTuple):
+    """For each of a rank's batches: its number among those of all ranks, and how many must be awake if it is loud."""
+
+    numbers: np.ndarray
+    reach: np.ndarray
+
+    def for_kernel(self, ranks: Ranks) -> np.ndarray:
+        """Several ranks wake their batches `together` instead."""
+        return np.minimum(self.reach, len(self.reach)) * (ranks.size == 1)
+
+    def together(self, work: Work, ranks: Ranks) -> None:
+        """After a step, as one rank alone would."""
+        work.totals[LOUDEST] = loudest = ranks.max(work.totals[LOUDEST])
+        awake = work.clock[AWAKE]
+        is_loud = work.summary[:awake, LOUDEST] > work.constants.silence * loudest
+        reach = ranks.max(self.reach[:awake][is_loud].max(initial=0))
+        work.clock[AWAKE] = max(awake, np.searchsorted(self.numbers, reach))
+
+
+def waking(batches: Batches) -> Waking:
+    """On a mesh. A step carries news across two faces."""
     neighbour = batches.space.domain.neighbour
     farthest = batches.batch[neighbour].max(axis=1)[neighbour].max(axis=1)
-    return np.minimum(np.maximum.accumulate(batches.most(np.maximum(farthest, batches.batch))) + 1, batches.owned)
+    reach = np.maximum.accumulate(batches.most(np.maximum(farthest, batches.batch))) + 1
+    return Waking(np.arange(batches.owned), reach[: batches.owned])

@@ -70,6 +70,7 @@ class SimplexOperators(Operators):
         self.batches = batches = Batches.in_order(space, silence.waking_order(space, distance), dtype)
         nearest = distance - 2 * space.domain.diameter[: len(distance)]
         self.arrivals = silence.arrivals(batches, nearest / space.fastest.max(initial=1))
+        self.waking = silence.waking(batches)
         self.mass = self._mass_tables()
         self.fill_ghosts = batches.ghost_exchange(space.element.face_nodes.size, interleaved=True)
         blocks = space.absorption_blocks[1]

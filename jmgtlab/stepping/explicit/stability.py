@@ -138,7 +138,7 @@ def noise(operators: Operators) -> np.ndarray:
     starts = np.random.default_rng(1).integers(_DRAWS, size=space.domain.total)[
         space.domain.cell_ids[: space.domain.owned]
     ]
-    drawn = np.random.default_rng(0).uniform(-0.5, 0.5, _DRAWS + batches.nodes).astype(batches.dtype)
+    drawn: np.ndarray = np.random.default_rng(0).uniform(-0.5, 0.5, _DRAWS + batches.nodes).astype(batches.dtype)
     values = np.lib.stride_tricks.sliding_window_view(drawn, batches.nodes)[starts]
     values *= np.sqrt(operators.units.mass / space.cell_masses)[:, None]
     return batches.pack(values)

@@ -124,7 +124,7 @@ def lay_out(
         fields=_fields(problem, batches, start),
         scales=batches.spread(-((dt / unit) ** 2), dt / unit),
         clock=np.zeros(3, dtype=np.int64),
-        reach=operators.reach,
+        reach=operators.waking.for_kernel(problem.ranks),
         ready=ready(batches),
         swept=np.zeros(len(local.scales) + 1, dtype=np.int64),
         summary=np.zeros((batches.count, 4)),

@@ -1,4 +1,4 @@
-"""Start-up and the paper's arc, against the first release, which is taken from the repository's history."""
+"""Start-up, the paper's arc and a search for an accuracy, against earlier releases, which are taken from the repository's history."""
 
 import os
 import subprocess
@@ -10,7 +10,16 @@ from timing import OUTPUT, ROOT, relative_l2
 
 import jmgtlab as jl
 
-RELEASE_1 = "b54bb0e"
+RELEASES = {1: "b54bb0e", 2: "ddf249a"}
+SEARCH = """
+import sys, time, jmgtlab as jl
+case = jl.load_case(sys.argv[1])
+jl.solve(case.replace(accuracy=None, q=6, h="4 mm", t_end="2 us", precision="single"))
+started = time.perf_counter()
+result = jl.solve(case)
+print(time.perf_counter() - started)
+jl.save(result, sys.argv[2])
+"""
 ARC = """
 import sys, time, jmgtlab as jl
 from jmgtlab.fem.problem import forget
@@ -33,12 +42,32 @@ def python(folder, *arguments):
     return time.perf_counter() - started, printed
 
 
-def release(findings):
-    old, case_file, result = OUTPUT / "release_1", OUTPUT / "case.toml", OUTPUT / "result.nc"
-    old.mkdir(exist_ok=True)
-    archive = subprocess.check_output(["git", "archive", RELEASE_1, "jmgtlab"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+def source_of(release):
+    folder = OUTPUT / f"release_{release}"
+    folder.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASES[release], "jmgtlab"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
 
+
+def search(findings):
+    times, summaries = [], []
+    for name, code in (("release 2", source_of(2)), ("now", ROOT)):
+        file = OUTPUT / f"layered, {name}.nc"
+        times.append(float(python(code, "-c", SEARCH, ROOT / "benchmarks" / "layered_therapy.toml", file)[1]))
+        result = jl.open(file)
+        summaries.append(result.jmgt.summary())
+        stages, error = len(result.attrs["stages"].splitlines()), result.attrs["estimated_error"]
+        findings.add(f"layered_therapy.toml, {name}", f"{times[-1]:.0f} s in {stages} stages; estimate {error:.1%}")
+    findings.add("layered_therapy.toml, sooner than release 2", f"{times[0] / times[1]:.1f}×", "≥ 4×")
+    before, now = summaries
+    changes = {name: abs(float(now[name] / before[name]) - 1) for name in before if abs(float(before[name])) > 1e-9}
+    worst = max(changes, key=changes.get)
+    findings.add("Its summary, against release 2's", f"within {changes[worst]:.1%}, in {worst}", "5 %")
+
+
+def release(findings):
+    old, case_file, result = source_of(1), OUTPUT / "case.toml", OUTPUT / "result.nc"
     case_file.write_text(
         '[geometry]\nshape = "interval"\nlength = "5 mm"\n[medium]\nc = 1500\n'
         '[source]\nfrequency = "1 MHz"\npressure = "100 kPa"\n[numerics]\nq = 4\nh = "0.25 mm"\nt_end = "3 us"\n'
