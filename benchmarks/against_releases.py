@@ -1,4 +1,4 @@
-"""Start-up, the paper's arc and a search for an accuracy, against earlier releases, which are taken from the repository's history."""
+"""Start-up, the paper's arc and a search for an accuracy, against earlier releases from the git history."""
 
 import os
 import subprocess

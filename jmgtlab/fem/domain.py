@@ -94,8 +94,12 @@ class Domain:
         local[self.cell_ids[: self.owned]] = np.arange(self.owned)
         return local[whole_cells]
 
-    def shared_faces(self) -> SharedFaces:
-        cells, faces = np.nonzero(self.neighbour[: self.owned] >= self.owned)
+    def shared_faces(self, marked: np.ndarray | None = None) -> SharedFaces:
+        """All of them, or those with a `marked` cell on either side."""
+        is_shared = self.neighbour >= self.owned
+        if marked is not None:
+            is_shared &= marked[:, None] | marked[self.neighbour]
+        cells, faces = np.nonzero(is_shared[: self.owned])
         ghosts, their_faces = self.neighbour[cells, faces], self.neighbour_face[cells, faces]
         owners = self._cell_map.owners[ghosts - self.owned]
         sent = np.lexsort((faces, self.cell_ids[cells], owners))

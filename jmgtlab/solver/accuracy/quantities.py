@@ -95,10 +95,11 @@ def change(run: xr.Dataset, other: xr.Dataset, case: Case) -> float:
     return max(found)
 
 
-def differences(run: xr.Dataset, other: xr.Dataset, case: Case) -> list[Difference]:
+def differences(run: xr.Dataset, other: xr.Dataset, case: Case, is_coarser: bool = False) -> list[Difference]:
+    """`is_coarser` tells that of the other run."""
     meshes = StoredMesh(run), StoredMesh(other)
     found = [
-        *_peaks(run, other, meshes, case),
+        *_peaks(run, other, meshes, case, is_coarser),
         *_harmonics(run, other, meshes, case),
         *_probes(run, other, len(case.record.probes)),
     ]
@@ -112,7 +113,15 @@ def differences(run: xr.Dataset, other: xr.Dataset, case: Case) -> list[Differen
     return found
 
 
-def _peaks(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...], case: Case) -> Iterator[Difference]:
+def _at_our_peak(fields: list[xr.DataArray], meshes: tuple[StoredMesh, ...], peak: float) -> float:
+    """The second field, where the first has this value."""
+    place = meshes[0].place_of(int(np.nanargmin(np.abs(meshes[0].at_nodes(fields[0]) - peak))))
+    return float(meshes[1].sample(fields[1], meshes[1].sampler(place[None]))[0])
+
+
+def _peaks(
+    run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...], case: Case, is_coarser: bool
+) -> Iterator[Difference]:
     high, low = measures.peak_fields(run)
     pairs = list(zip((run, other), meshes, strict=True))
     highest = [float(np.nanmax(mesh.at_nodes(each[high]))) for each, mesh in pairs]
@@ -125,6 +134,10 @@ def _peaks(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...], c
         return
     for quantity, name, values in (("p+", high, highest), ("p-", low, lowest)):
         peak = _of_values(quantity, values[0], values[1], scale)
+        if is_coarser and abs(values[1]) > abs(values[0]):
+            # A coarser mesh's highest ripple says nothing of this one's.
+            there = _of_values(quantity, values[0], _at_our_peak([run[name], other[name]], meshes, values[0]), scale)
+            peak = there if there.relative < peak.relative else peak
         around = _where_strong([run[name], other[name]], meshes, case) if abs(values[1]) > 0.1 * scale else 0.0
         yield peak._replace(relative=max(peak.relative, around))
     if case.sources and meshes[0].dimension > 1 and scale > 0:

@@ -87,7 +87,7 @@ def estimated_errors(
 ) -> xr.DataArray:
     """The run's relative errors by quantity, given `other`, whose cells are `ratio` times smaller."""
     # A front that only the coarser run has to capture is no shock.
-    found, shocked = differences(run, other, case), "shocks" in (other if ratio > 1 else run).attrs
+    found, shocked = differences(run, other, case, ratio < 1), "shocks" in (other if ratio > 1 else run).attrs
     order = min(_order(run, case, shocked), max(seen_order, _LEAST_ORDER))
     factor = 1 / abs(1 - ratio**-order)
     quantity, value, theirs, relative, counts, units = map(np.array, zip(*found, strict=True))

@@ -112,24 +112,3 @@ class Batches:
         """For a list of cells: the order that sorts them by batch, each batch's first entry, and the entries' lanes."""
         order = np.argsort(self.batch[cells], kind="stable")
         return order, np.searchsorted(self.batch[cells[order]], np.arange(self.owned + 1)), self.lane[cells[order]]
-
-    def ghost_exchange(self, pairs: int, interleaved: bool) -> Callable[[np.ndarray], None]:
-        """What fills the ghosts' traces from their owners: (batch, pair, lane, 2), or else (batch, pair, 2, lane)."""
-        domain = self.space.domain
-        if domain.ranks.size == 1:
-            return lambda traces: None
-        shared, on_face = domain.shared_faces(), pairs // domain.cell.faces
-        within = (2 * self.width * np.arange(on_face)[:, None] + [0, 1 if interleaved else self.width]).ravel()
-
-        def places(cells: np.ndarray, faces: np.ndarray) -> np.ndarray:
-            starts = self.start_of(cells, 2 * pairs) + interleaved * self.lane[cells] + 2 * self.width * on_face * faces
-            return starts[:, None] + within
-
-        sent, received, counts = places(*shared.own), places(*shared.of_ghosts), (shared.counts * len(within)).tolist()
-        arriving: np.ndarray = np.empty(received.shape, self.dtype)
-
-        def fill(traces: np.ndarray) -> None:
-            domain.ranks.comm.Alltoallv([traces.take(sent), counts], [arriving, counts])
-            traces.reshape(-1)[received] = arriving
-
-        return fill

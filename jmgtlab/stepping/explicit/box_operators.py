@@ -17,6 +17,7 @@ from jmgtlab.kernels.native import operator_addresses
 from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit import silence
 from jmgtlab.stepping.explicit.batches import Batches, width_of
+from jmgtlab.stepping.explicit.ghosts import GhostExchange
 from jmgtlab.stepping.explicit.operators import Operators
 from jmgtlab.stepping.explicit.silence import Waking
 
@@ -38,7 +39,7 @@ class BoxOperators(Operators):
         own = positions[: domain.owned]
         self.arrivals = silence.arrivals(batches, self._arrival_times(own // layer_size, order.axis, driven))
         self.waking = self._waking(own, layer_size)
-        self.fill_ghosts = batches.ghost_exchange(2 * domain.dimension * self._lines_on_a_face, interleaved=False)
+        self.fill_ghosts = GhostExchange(batches, 2 * domain.dimension * self._lines_on_a_face, interleaved=False)
         # m, r included, over a typical one. Lengths are counted in the longest edge.
         self._unit = self.units.mass / domain.h_max**domain.dimension
         self._density = space.revolved(space.compressibility).times(1 / self._unit)

@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jmgtlab.kernels.boundary import Absorbing
-from jmgtlab.kernels.local import Local
+from jmgtlab.kernels.local import Local, traces_by_turn
 from jmgtlab.kernels.stiffness import Stiffness
+from jmgtlab.stepping.explicit.ghosts import GhostExchange
 from jmgtlab.stepping.explicit.operators import Operators
 
 PLAIN_REACH, PLAIN_TOP = 12.0, 3.0
@@ -91,6 +92,15 @@ class Turns:
                 operators.S(boundary, field)
                 field -= operators.S(boundary, operators.apply(self._middle, unit, field, change))
         return field
+
+    def exchanges(self, local: Local) -> list[tuple[GhostExchange, np.ndarray]]:
+        """For each turn: the traces that it reads, and what fills those of the ghosts."""
+        everywhere = self._operators.fill_ghosts
+        where_stiff = everywhere if self._local is None else everywhere.beside(self._local.shares > 0)
+        middle = len(self._divisors) // 2
+        return [
+            (everywhere if turn == middle else where_stiff, each) for turn, each in enumerate(traces_by_turn(local))
+        ]
 
     def for_kernel(self, elastic: Stiffness, boundary: Absorbing) -> Local:
         """`elastic` is A with the room that the step works in."""

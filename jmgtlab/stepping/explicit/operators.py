@@ -4,7 +4,6 @@ None depends on τ, k or the sources' signals.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,6 +16,7 @@ from jmgtlab.kernels.boundary import Absorbing, Cells, Faces, solve_all
 from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit import silence
 from jmgtlab.stepping.explicit.batches import Batches
+from jmgtlab.stepping.explicit.ghosts import GhostExchange
 from jmgtlab.stepping.explicit.helpers import in_shares
 
 
@@ -39,7 +39,7 @@ class Operators(ABC):
     arrivals: list[float]
     waking: silence.Waking
     mass: mass.Mass
-    fill_ghosts: Callable[[np.ndarray], None]
+    fill_ghosts: GhostExchange
 
     def __init__(self, space: Space, penalties: np.ndarray) -> None:
         self.space, self._penalties, self.units = space, penalties, Units(space)

@@ -20,7 +20,6 @@ from jmgtlab.case import derived
 from jmgtlab.fem.loads import memories
 from jmgtlab.fem.problem import Problem
 from jmgtlab.kernels import state, team
-from jmgtlab.kernels.local import traces_by_turn
 from jmgtlab.kernels.step import sweep
 from jmgtlab.stepping.explicit import capturing, lag
 from jmgtlab.stepping.explicit.batches import Batches
@@ -71,6 +70,7 @@ class Explicit(Stepper):
         self._work = work = lay_out(
             problem, operators, viscous, turns, self._drive, self._start, dt, shocks, self._damping
         )
+        self._exchanges = [(operators.fill_ghosts, work.elastic.traces[0]), *turns.exchanges(work.local)]
         self._control = team.new_control(len(work.scratch))
         self._levels = [work.fields.main[: batches.owned, state.U + level] for level in range(3)]
         # Numba takes longer to find the types of so large an argument than a small mesh takes to step.
@@ -94,8 +94,8 @@ class Explicit(Stepper):
         else:
             if work.viscous is not work.elastic:
                 self._operators.fill_ghosts(work.viscous.traces[0])
-            for each, traces in enumerate([work.elastic.traces[0], *traces_by_turn(work.local)]):
-                self._operators.fill_ghosts(traces)
+            for each, (fill_ghosts, traces) in enumerate(self._exchanges):
+                fill_ghosts(traces)
                 self._sweep(work, self._control, 0, each, each)
             self._operators.waking.together(work, self.problem.ranks)
         twice_energy, softening, stiffening, _ = work.totals.tolist()

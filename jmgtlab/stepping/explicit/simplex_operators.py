@@ -16,6 +16,7 @@ from jmgtlab.kernels.sip import Reference, Revolved
 from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit import silence
 from jmgtlab.stepping.explicit.batches import Batches
+from jmgtlab.stepping.explicit.ghosts import GhostExchange
 from jmgtlab.stepping.explicit.operators import Operators
 
 # A quadrature point close to a side makes some mode of a cell on the axis this many times too light. Beyond this,
@@ -72,7 +73,7 @@ class SimplexOperators(Operators):
         self.arrivals = silence.arrivals(batches, nearest / space.fastest.max(initial=1))
         self.waking = silence.waking(batches)
         self.mass = self._mass_tables()
-        self.fill_ghosts = batches.ghost_exchange(space.element.face_nodes.size, interleaved=True)
+        self.fill_ghosts = GhostExchange(batches, space.element.face_nodes.size, interleaved=True)
         blocks = space.absorption_blocks[1]
         self._absorption = self.mass_inverse(self.absorbing_cells)(blocks.transpose(2, 0, 1)).transpose(1, 2, 0)
         self._absorbing_index = batches.index_of(self.absorbing_cells)
