@@ -45,6 +45,15 @@ CASES = {
         numerics={"q": 2, "h": "1.5 mm", "t_end": "8 us"},
         record={"probes": [[0.006, 0, 0]], "harmonics": 1, "heat_source": True, "velocity": True},
     ),
+    "local steps along y": lambda: grid(
+        [0, -12],
+        [12, 1],
+        regions=[{"y": ["-4.3 mm", "-4 mm"], "tissue": "skull", "h": "0.3 mm"}],
+        source={"frequency": 5e5, "pressure": 3e6, "ramp_cycles": 1, "boundary": "ymax", "x": ["2 mm", "7 mm"]},
+        medium={"tissue": "water"},
+        numerics={"q": 3, "h": "0.5 mm", "t_end": "6 us", "local_steps": True},
+        record={"harmonics": 2, "snapshots": 3},
+    ),
 }
 
 
@@ -67,6 +76,8 @@ def solved_on_two_ranks(tmp_path_factory):
     script = """
 from glob import glob
 from jmgtlab.cli import app
+from jmgtlab.results import grid_layout
+grid_layout._NODES_IN_A_SLAB = 700
 for case in sorted(glob("*.toml")):
     assert not app(["run", case], standalone_mode=False)
 """
@@ -112,7 +123,8 @@ def test_ranks_on_one_machine_share_its_memory(tmp_path, monkeypatch):
 
 
 def test_two_ranks_resume_from_a_checkpoint(tmp_path):
-    small_arc().save(tmp_path / "case.toml")
+    case = CASES["local steps along y"]()
+    case.save(tmp_path / "case.toml")
     script = """
 import os, signal, jmgtlab as jl
 case = jl.load_case("case.toml")
@@ -124,4 +136,6 @@ except jl.Interrupted:
     assert run(*MPIEXEC, sys.executable, "-c", script, cwd=tmp_path, timeout=200).returncode == 0
     resumed = jl.open(tmp_path / "out.nc")
     assert resumed.attrs["resumed_from_step"] == 51
-    assert distance(resumed.u, jl.solve(small_arc()).u) < 1e-8
+    assert distance(resumed.u, jl.solve(case).u) < 1e-8
+    assert resumed.attrs["local_turns"] >= 3
+    assert [path.name for path in tmp_path.glob("out*")] == ["out.nc"]

@@ -14,8 +14,8 @@ from jmgtlab.solver.accuracy.first_guess import missed_share
 from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
 
 _COARSER = 1 / 1.25
-# Two meshes that are closer in size differ mostly by chance.
-_LEAST_STEP = 1.15
+# Of a run that is only a little finer. Closer meshes differ mostly by chance, and the assumed order is cautious.
+_LEAST_STEP, _MOST_STEP = 1.15, 1.2
 # An estimate is not exact, so while runs are quick they aim this much lower.
 _MARGIN = 0.75
 
@@ -56,7 +56,7 @@ class Ladder:
             # Only so much finer as the estimate calls for. That run is checked against this one in its turn.
             called_for = (rough.sources[Source.RESOLUTION] / self._aim(rough)) ** (1 / rough.errors.order)
             if called_for < ratio:
-                step = max(called_for, _LEAST_STEP)
+                step = min(max(called_for, _LEAST_STEP), _MOST_STEP)
                 run, before = self._stages("finer run", case := refinement.check_of(case, run, step)), run
                 near, far = _checked(run, before, 1 / step), _checked(run, coarser, _COARSER / step)
                 # Chance weighs more in the near pair, and the assumed order in the far one.

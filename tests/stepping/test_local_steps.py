@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from support import distance, fitted_order, grid, tube
+
+import jmgtlab as jl
+from jmgtlab.stepping.explicit import helpers
+
+
+def cavity(shape="box", dimension=2, **changes):
+    """Rigid walls, and a corner of small cells."""
+    return jl.Case(
+        geometry={"shape": shape, "lower": [0] * dimension, "upper": [1] * dimension},
+        boundaries={"default": "rigid"},
+        medium={"c": 1, "rho": 1},
+        regions=[{"x": [0, 0.1], "y": [0, 0.1], "h": 0.05} if dimension > 1 else {"x": [0, 0.02], "h": 0.02}],
+        initial={"u": "cos(pi*x)"},
+        numerics={"q": 3, "h": 0.25, "t_end": 2, "local_steps": True, "scheme": "explicit"},
+        record={"snapshots": 2},
+    ).replace(**changes)
+
+
+def layered(**changes):
+    """A thin plate of bone, whose one cell would set the step."""
+    plate = {"x": ["4 mm", "4.1 mm"], "tissue": "skull"}
+    return tube(regions=[plate], local_steps=True, scheme="explicit").replace(**changes)
+
+
+@pytest.mark.parametrize("shape", ["box", "grid"])
+def test_energy_is_kept_for_100_000_steps(shape):
+    rough = cavity(shape, q=2, initial={"u": "where(x + y < 0.3, 1, 0)"}, snapshots=0)
+    step = jl.solve(rough.replace(t_end=20)).attrs["dt"]
+    run = jl.solve(rough.replace(t_end=100_500 * step))
+    assert run.attrs["steps"] >= 100_000
+    assert run.attrs["local_turns"] >= 3
+    assert float(abs(run.energy / run.energy[0] - 1).max()) < 1e-9
+
+
+@pytest.mark.parametrize(("shape", "dimension"), [("box", 1), ("box", 2), ("grid", 2)])
+def test_a_standing_wave_keeps_its_order(shape, dimension):
+    ratios, errors = np.array([1, 2, 4]), []
+    for ratio in ratios:
+        case = cavity(shape, dimension, h=0.25 / ratio, exact={"u": "cos(pi*x) * cos(pi*t)", "manufactured": False})
+        run = jl.solve(case.replace(**{"regions.0.h": case.regions[0].h / ratio}, t_end=2.3, max_dt=0.02 / ratio))
+        assert run.attrs["local_turns"] >= 3
+        errors.append(distance(run.u[-1], (np.cos(np.pi * run.x) * np.cos(np.pi * 2.3)).broadcast_like(run.u[-1])))
+    assert fitted_order(1 / ratios, errors) > 3.5
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"tissue": "liver", "pressure": "2 MPa", "tau": "20 ns"}, {"absorbing_layer": "3 mm", "precision": "single"}],
+    ids=["linear", "relaxing", "with a layer"],
+)
+def test_a_plate_gives_the_wave_of_plain_steps_in_far_fewer(changes):
+    local, plain = (jl.solve(layered(**changes).replace(local_steps=each)) for each in (True, False))
+    assert "local_turns" not in plain.attrs
+    assert local.attrs["steps"] < plain.attrs["steps"] / 2
+    assert distance(local.u, plain.u) < 0.01
+
+
+def test_a_shock_has_the_harmonics_of_plain_steps():
+    case = layered(B_over_A=5, pressure="20 MPa", h="0.1 mm", harmonics=3, t_end="11 us")
+    case = case.replace(regions=[{"x": ["8 mm", "8.03 mm"], "rho": 1001}])
+    local, plain = (jl.solve(case.replace(local_steps=each)) for each in (True, False))
+    assert "shocks" in local.attrs
+    assert local.attrs["steps"] < plain.attrs["steps"] / 2
+    assert distance(local.harmonics, plain.harmonics) < 0.02
+    assert float(local.u_max.max()) < 1.05 * float(plain.u_max.max())
+
+
+def test_an_absorbing_boundary_in_stiff_cells_only_takes_energy():
+    case = cavity(boundaries={"default": "absorbing"}, initial={"u": "where(x + y < 0.3, 1, 0)"}, t_end=40)
+    run = jl.solve(case)
+    assert run.attrs["local_turns"] >= 3
+    assert float(run.energy.diff("step_time").max()) < 1e-12 * float(run.energy[0])
+    assert float(run.energy[-1]) < 0.5 * float(run.energy[0])
+
+
+def test_threads_and_a_checkpoint_change_nothing(tmp_path, monkeypatch):
+    plate = {"x": ["4 mm", "4.3 mm"], "tissue": "skull", "h": "0.3 mm"}
+    case = grid([0, 0], [12, 12], regions=[plate], h="0.7 mm", local_steps=True, t_end="6 us")
+    whole = jl.solve(case)
+    assert whole.attrs["local_turns"] >= 3
+
+    def stop(step, _):
+        if step == 90:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(helpers, "_UNKNOWNS_PER_THREAD", 10**9)
+    with pytest.raises(KeyboardInterrupt):
+        jl.solve(case, output=tmp_path / "run.nc", progress=stop, checkpoint_every=0.02)
+    resumed = jl.solve(case, output=tmp_path / "run.nc")
+    assert resumed.attrs["resumed_from_step"] > 0
+    assert np.array_equal(resumed.u, whole.u)
+
+
+def test_they_are_chosen_only_where_they_pay():
+    assert "local_turns" not in jl.solve(layered(local_steps=None)).attrs
+    assert "local_turns" not in jl.solve(layered(steps=12_000)).attrs
