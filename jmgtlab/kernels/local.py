@@ -20,6 +20,9 @@ PREDICTED_TRACES: Any = np.intp(1)
 class Local(NamedTuple):
     takes_turns: np.ndarray  # (batch)
     scales: np.ndarray  # (turn): what turns the operator's units into those of a step
+    plain_scale: np.ndarray  # the same for a batch that takes no turns
+    floor: float
+    first_force: np.ndarray  # S times the force before the first turn
     inner: Stiffness  # F, whose traces stay 0 in the other batches
     middle: Stiffness  # G
     draining: Absorbing  # see `Operators.draining`
@@ -74,7 +77,7 @@ def begin_turn(
 @inlined
 def read_turn(local: Local, elastic: Stiffness, batch: int, turn: int, out: Any, wanted: Any, count: int) -> None:
     form, copy = _form(local, elastic, batch, turn)
-    scale = rows(local.scales, turn if local.takes_turns[batch] else len(local.scales) // 2)
+    scale = rows(local.scales, turn) if local.takes_turns[batch] else rows(local.plain_scale, 0)
     read_traces(form, copy, batch, scale, out, wanted, count)
 
 
@@ -82,3 +85,21 @@ def read_turn(local: Local, elastic: Stiffness, batch: int, turn: int, out: Any,
 def end_turn(local: Local, boundary: Absorbing, batch: int, turn: int, change: Any, room: Any) -> None:
     if _is_middle(local, batch, turn):
         solve_boundary(boundary, batch, change, change, 0.0, room)
+
+
+@inlined
+def keep_force(local: Local, boundary: Absorbing, batch: int, force: Any, room: Any) -> None:
+    if local.takes_turns[batch]:
+        kept = rows(local.first_force, batch)
+        for node in range(local.first_force.shape[1]):
+            kept[node] = force[node]
+        solve_boundary(boundary, batch, kept, kept, 0.0, room)
+
+
+@inlined
+def add_floor(local: Local, batch: int, force: Any, correction: Any) -> None:
+    """force − correction, which the turns have left, gives the floor's share to the force that was kept."""
+    if local.takes_turns[batch]:
+        kept = rows(local.first_force, batch)
+        for node in range(local.first_force.shape[1]):
+            correction[node] += local.floor * (force[node] - correction[node] - kept[node])

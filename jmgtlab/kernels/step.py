@@ -16,7 +16,7 @@ from jmgtlab.kernels.boundary import absorbs, add_loads
 from jmgtlab.kernels.coefficient import at
 from jmgtlab.kernels.compiling import inlined, kernel
 from jmgtlab.kernels.lanes import rows, zero
-from jmgtlab.kernels.local import begin_turn, end_turn, read_turn, take_outflow
+from jmgtlab.kernels.local import add_floor, begin_turn, end_turn, keep_force, read_turn, take_outflow
 from jmgtlab.kernels.nodes import field
 from jmgtlab.kernels.state import (
     AWAKE,
@@ -65,6 +65,7 @@ def _predict(work: Work, batch: int, scratch: Any, spare: Any) -> None:
     take_outflow(work.local, work.absorbing, batch, predicted, rows(fields.outflow, batch), scratch, nodes)
     if work.coefficients.layer.stride[batch]:
         at_nodes.damp_in_layer(work, batch, nodes)
+    keep_force(work.local, work.absorbing, batch, predicted, spare)
     begin_turn(work.local, work.elastic, work.absorbing, batch, _FIRST_TURN, predicted, spare)
 
 
@@ -92,6 +93,7 @@ def _correct(work: Work, batch: int, scratch: Any, spare: Any) -> None:
     read_turn(work.local, work.elastic, batch, last_turn, correction, predicted, MAIN_FIELDS * nodes)
     add_loads(work.correcting_loads, batch, work.fields.main.shape[3], correction)
     end_turn(work.local, work.absorbing, batch, last_turn, correction, spare)
+    add_floor(work.local, batch, predicted, correction)
     if work.damper.acts[batch]:
         shocks.add_damping(work.damper, work.mass, batch, v, predicted, correction, spare)
     at_nodes.leapfrog(work, batch, nodes, scratch)

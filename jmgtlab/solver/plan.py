@@ -16,7 +16,7 @@ from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate
 from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.expected_wave import Wave
-from jmgtlab.solver.guards.resolution import AIM_FOR, steps_per_period_needed
+from jmgtlab.solver.guards.resolution import AIM_FOR, phase_error, steps_per_period_needed
 from jmgtlab.stepping.explicit import stability
 from jmgtlab.stepping.explicit.local_choice import Wish, local_steps_for
 from jmgtlab.stepping.explicit.local_steps import LocalSteps
@@ -31,6 +31,8 @@ _FEWEST_STEPS = 100
 _HELD_BACK = 4
 # By `estimate`: in a shorter run, finding local steps takes as long as they save.
 _LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
+# In radians: what local steps may cost a wave's phase.
+_MOST_LAG = 0.016
 
 
 @dataclass(frozen=True)
@@ -123,12 +125,23 @@ def _chosen_steps(problem: Problem, wave: Wave | None, penalty: float | str, all
     """The explicit scheme's: local ones where they pay, and else the fewest that are stable and accurate."""
     t_end, accurate = problem.case.numerics.end, _accurate_steps(problem, wave, "explicit")
     plain = math.ceil(t_end / undamped_limit(problem, penalty))
-    phases = (2 * np.pi * wave.frequency * t_end, wave.path_phase) if wave else (0.0, 0.0)
-    wish = Wish(penalty, allowance, plain, accurate, *phases, insists=bool(problem.case.numerics.local_steps))
+    insists = bool(problem.case.numerics.local_steps)
+    wish = Wish(penalty, allowance, plain, accurate, _lagless_steps(problem, wave, accurate), insists)
     local = local_steps_for(problem, wish) if _tries_local_steps(problem, plain) else None
     stable = round(t_end / local.dt) if local else math.ceil(t_end / _step_limit(problem, penalty, allowance))
     steps = max(stable, accurate)
     return Plan("explicit", steps, t_end / steps, penalty, False, allowance, steps == stable, local)
+
+
+def _lagless_steps(problem: Problem, wave: Wave | None, accurate: int) -> float:
+    """See `Wish`. Where the plain step is of fourth order, a lag must stay under the mesh's own, to keep the order."""
+    is_lossless = not any(problem.viscous_times) and not problem.relaxation_times.size
+    is_fourth_order, numerics = problem.is_linear and is_lossless, problem.case.numerics
+    if wave is None:
+        return math.inf if is_fourth_order else accurate
+    size = 2 * np.pi * numerics.degree / wave.points_per_wavelength * problem.domain.cell.effective_size
+    most = min(_MOST_LAG, phase_error(numerics.degree, size, wave.path_phase) if is_fourth_order else math.inf)
+    return 2 * np.pi * wave.frequency * numerics.end * math.sqrt(wave.path_phase / 24 / most)
 
 
 def _tries_local_steps(problem: Problem, steps: int) -> bool:

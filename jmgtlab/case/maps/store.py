@@ -64,11 +64,12 @@ def keep(digest: str, data: Data) -> None:
 def share(digest: str, data: Data) -> None:
     """Swap the voxels for a view of the cache's, of which a rank reads only those that it uses."""
     with suppress(OSError, ValueError, KeyError, BadZipFile, ResultError), ZipFile(_path(digest)) as archive:
-        member = archive.getinfo("voxels.npy")
-        # They are stored as they are, just before the archive's index.
-        if archive.testzip() or member is not archive.infolist()[-1]:
+        if archive.testzip():
             return
-        offset = archive.start_dir - data.values.nbytes
+        # They are stored as they are, just before the next member.
+        voxels = archive.getinfo("voxels.npy").header_offset
+        later = (each.header_offset for each in archive.infolist() if each.header_offset > voxels)
+        offset = min(later, default=archive.start_dir) - data.values.nbytes
         data.values = np.memmap(_path(digest), data.values.dtype, "r", offset, data.values.shape).view(np.ndarray)
 
 

@@ -25,10 +25,10 @@ def of_cells(problem: Problem, penalty: float | str) -> np.ndarray:
     return problem.space.kept("cell stiffness", key, measure)
 
 
-def of_operator(operators: Operators, apply: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def of_operator(operators: Operators, apply: Callable[[np.ndarray], np.ndarray], turns: int = _TURNS) -> np.ndarray:
     """The power method, with every cell scaled back to one size at each turn."""
     field, growths = stability.noise(operators), []
-    for _ in range(_TURNS):
+    for _ in range(turns):
         growths.append(np.sqrt(np.einsum("bnl,bnl->bl", field, field)))
         field /= np.where(growths[-1] > 0, growths[-1], 1)[:, None]
         field = apply(field)

@@ -1,6 +1,6 @@
 """Finding the local steps that finish a run soonest. See `local_steps`.
 
-The rules here only propose. `stability.step_excess` decides, from the operator itself.
+The rules here only propose. `stability` decides, from the operator itself.
 """
 
 import math
@@ -13,13 +13,14 @@ from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.explicit import cell_stiffness, stability
 from jmgtlab.stepping.explicit.choice import operators_of
-from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, PLAIN_TOP, LocalSteps, Turns, natural_top, reach_of
+from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, PLAIN_TOP, LocalSteps, Turns, beside, most_in_middle
 from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.polynomial import MOST_ROOTS, Polynomial, with_top
 
-_MOST_ROOTS, _STEP_COUNTS = 4, 60
+_STEP_COUNTS, _NO_LAG = 60, 1e-9
 # Cells are taken as this many times as stiff as they were found to be.
 _SAFETY = 1.12
-_MENDS, _MEND_MARGIN, _MENDED_ABOVE = 2, 1.03, 0.96 * PLAIN_REACH
+_MENDING_TURNS, _MEND_MARGIN, _MENDED_ABOVE = (25, 40, 60), 1.03, 0.96
 # An absorbing cell bears a shorter step than its stiffness says: this factor, and so much more for each unit of −k u.
 _ABSORBING, _ABSORBING_SOFTENED = 1.15, 6.0
 # Of the reach. Beyond it S keeps the middle factor from vanishing, so an absorbing cell must stay short of it.
@@ -34,8 +35,6 @@ _AIM = 0.955
 _SHOCK_ROOM = 0.16
 # A nonlinear wave's front lasts about h/(q c), and its peak is seen only at steps.
 _STEPS_IN_A_FRONT = 2.0
-# In radians: what a top below the natural one may cost the wave.
-_MOST_LAG = 0.016
 
 
 class Wish(NamedTuple):
@@ -44,22 +43,16 @@ class Wish(NamedTuple):
     # The fewest steps that could be stable without local ones, and those that its accuracy needs.
     plain: int
     accurate: int
-    # What the wave turns through in the whole run, and along its path. 0 if its frequency is unknown.
-    run_phase: float
-    path_phase: float
+    # With no fewer steps than this, the wave could bear the whole lag of uncorrected leapfrog.
+    lagless: float
     # Whether they are wanted even where they do not pay.
     insists: bool
 
 
 class _Option(NamedTuple):
     steps: int
-    roots: int
-    top: float
     dt: float
-
-    @property
-    def reach(self) -> float:
-        return reach_of(self.roots, self.top)
+    polynomial: Polynomial
 
 
 def local_steps_for(problem: Problem, wish: Wish) -> LocalSteps | None:
@@ -79,30 +72,36 @@ def _search(problem: Problem, wish: Wish) -> LocalSteps | None:
     factors = np.ones(problem.domain.owned)
     factors[operators.absorbing_cells] = _ABSORBING + _ABSORBING_SOFTENED * wish.allowance
     stiffness = _SAFETY * measured * cell_stiffness.spread(operators, factors)
-    reaching = [each for each in options if at_boundary * each.dt**2 <= _ABSORBING_REACH * each.reach]
+    reaching = [each for each in options if at_boundary * each.dt**2 <= _ABSORBING_REACH * each.polynomial.reach]
     costs = {each: cost for each in reaching if (cost := _cost(problem, wish, stiffness, each)) < math.inf}
     most = math.inf if wish.insists else wish.plain / _LEAST_GAIN
     if not costs or min(costs.values()) > most:
         return None
     best = min(costs, key=costs.__getitem__)
-    steps, local = best.steps, _mended(operators, stiffness, best, costs[best] / best.steps)
+    local, excess = _mended(operators, stiffness, best, costs[best] / best.steps)
+    steps = math.ceil(best.steps * max(excess, 1))
     while steps < wish.plain and steps * local.cost <= most:
+        local = local._replace(dt=problem.case.numerics.end / steps)
         if (excess := stability.step_excess(problem, wish.penalty, wish.allowance, local)) <= 1:
             return local
         steps = math.ceil(_MEND_MARGIN * excess * steps)
-        local = local._replace(dt=problem.case.numerics.end / steps)
     return None
 
 
-def _mended(operators: Operators, stiffness: np.ndarray, option: _Option, cost: float) -> LocalSteps:
-    """A cell feels its neighbours' weights too, so G is measured, and lightened further where it is still too stiff."""
-    for _ in range(_MENDS):
-        local = LocalSteps(option.dt, option.roots, option.top, _shares(stiffness, option), cost)
-        excess = cell_stiffness.of_operator(operators, Turns(operators, option.dt, local).G) / _MENDED_ABOVE
-        stiffness = stiffness * np.where(excess > 1, _MEND_MARGIN * excess**2, 1)
-        if operators.space.domain.ranks.max(excess.max(initial=0)) <= _SAFETY:
-            break
-    return local._replace(shares=_shares(stiffness, option))
+def _mended(operators: Operators, stiffness: np.ndarray, option: _Option, cost: float) -> tuple[LocalSteps, float]:
+    """A cell feels its neighbours' weights too, so G is measured, and lightened further where it is still too stiff.
+
+    With the `middle_excess` that is left.
+    """
+    local = LocalSteps(option.dt, option.polynomial, _shares(stiffness, option), cost)
+    for turns in _MENDING_TURNS:
+        if (excess := stability.middle_excess(operators, local)) <= 1:
+            return local, excess
+        in_middle = cell_stiffness.of_operator(operators, Turns(operators, option.dt, local).G, turns)
+        over = in_middle / (_MENDED_ABOVE * most_in_middle(option.polynomial))
+        stiffness = stiffness * np.where(over > 1, _MEND_MARGIN * over**2, 1)
+        local = local._replace(shares=_shares(stiffness, option))
+    return local, stability.middle_excess(operators, local)
 
 
 def _options(problem: Problem, wish: Wish) -> Iterator[_Option]:
@@ -112,11 +111,10 @@ def _options(problem: Problem, wish: Wish) -> Iterator[_Option]:
     if fewest * (1 if wish.insists else _LEAST_GAIN) >= wish.plain:
         return
     for steps in sorted({math.ceil(count - 1e-6) for count in np.geomspace(fewest, wish.plain, _STEP_COUNTS)[:-1]}):
-        for roots in range(1, _MOST_ROOTS + 1):
-            top = min(natural_top(roots), _highest_top(problem, wish, steps))
-            option = _Option(steps, roots, top, t_end / steps)
-            if top >= PLAIN_TOP and PLAIN_REACH * (option.dt / limit) ** 2 <= option.reach:
-                yield option
+        dt, top = t_end / steps, _highest_top(problem, wish, steps)
+        for polynomial in (with_top(roots, top) for roots in range(1, MOST_ROOTS + 1)):
+            if top >= PLAIN_TOP and PLAIN_REACH * (dt / limit) ** 2 <= polynomial.last_positive:
+                yield _Option(steps, dt, polynomial)
 
 
 def _least_rate(problem: Problem, wish: Wish) -> float:
@@ -125,7 +123,9 @@ def _least_rate(problem: Problem, wish: Wish) -> float:
     lagging = stability.lagged_share(operators, wish.allowance) / _AIM - 1
     rates = [(lagging * operators.absorption_bounds() / 2).max(initial=0)]
     if not problem.is_linear:
-        rates.append(_STEPS_IN_A_FRONT * space.element.degree * (space.c / problem.domain.diameter).max(initial=0))
+        # A lone thin cell makes no front thinner than its neighbours can carry.
+        crossings = beside(operators, problem.domain.diameter / space.c)
+        rates.append(_STEPS_IN_A_FRONT * space.element.degree / crossings.min(initial=np.inf))
     if space.layer_damping is not None:
         rates.append(2 * space.layer_damping.values.max(initial=0))
     return float(problem.ranks.max(max(rates)))
@@ -144,13 +144,13 @@ def _cost(problem: Problem, wish: Wish, stiffness: np.ndarray, option: _Option) 
     """In plain steps. Infinite if the wave would lag too much."""
     domain, shares = problem.domain, _shares(stiffness[: problem.domain.owned], option)
     share, mean_share = problem.ranks.sum(np.array([np.count_nonzero(shares), shares.sum()])) / domain.total
-    lag = (natural_top(option.roots) / option.top - 1) * (wish.run_phase / option.steps) ** 2 / 24 * wish.path_phase
-    if lag * mean_share ** (1 / domain.dimension) > _MOST_LAG:
+    lag = option.polynomial.lag * mean_share ** (1 / domain.dimension)
+    if lag > (option.steps / wish.lagless) ** 2 + _NO_LAG:
         return math.inf
-    return float(option.steps * (1 + _ROOT_COST * option.roots * share**_BATCHED))
+    return float(option.steps * (1 + _ROOT_COST * len(option.polynomial.roots) * share**_BATCHED))
 
 
 def _shares(stiffness: np.ndarray, option: _Option) -> np.ndarray:
     """θ."""
-    lightened = 1 - np.minimum(PLAIN_REACH / (stiffness * option.dt**2), 1)
-    return np.minimum(lightened / (1 - PLAIN_REACH / option.reach), 1)
+    lightened = 1 - np.minimum(most_in_middle(option.polynomial) / (stiffness * option.dt**2), 1)
+    return np.minimum(lightened / (1 - PLAIN_REACH / option.polynomial.reach), 1)

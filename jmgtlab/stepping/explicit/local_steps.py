@@ -2,15 +2,13 @@
 
 With X = Δt² A, the step multiplies the force by 1 − X/12, and is stable while X < 12. Here that factor becomes
 
-    Q = T(F) (1 − G/12) T(F),      T(x) = Π (1 − x/root)
+    Q = T(F) (1 − floor − G/12) T(F) + floor
 
 F and G are X with each cell's 1/ρ weighted: by a share θ in F, and by 1 − θ (1 − 12/reach) in G. Where θ = 0 nothing
-changes. Where θ = 1, Q X is the Chebyshev polynomial that so many short leapfrog steps would give, which stays from 0
-to `top` up to X = `reach`. Each cell has the least θ that keeps its G under 12.
+changes, and where θ = 1, Q is the `polynomial`. Each cell has the least θ that keeps the middle factor positive.
 
-Q is symmetric and not negative, so it acts as a change of the mass: whatever takes energy from the plain step takes it
-from this one. With the `natural_top` it is 1 − X/12 + O(X²), of the plain step's order. A lower top leaves room for
-k u and for viscosity, and makes a wave lag as a small share of uncorrected leapfrog would.
+Q is symmetric and positive, so it acts as a change of the mass: whatever takes energy from the plain step takes it
+from this one. A top below the polynomial's own leaves room for k u and for viscosity, and makes the wave lag a little.
 """
 
 from functools import cached_property
@@ -23,41 +21,37 @@ from jmgtlab.kernels.local import Local, traces_by_turn
 from jmgtlab.kernels.stiffness import Stiffness
 from jmgtlab.stepping.explicit.ghosts import GhostExchange
 from jmgtlab.stepping.explicit.operators import Operators
+from jmgtlab.stepping.explicit.polynomial import Polynomial
 
 PLAIN_REACH, PLAIN_TOP = 12.0, 3.0
 
 
-def natural_top(roots: int) -> float:
-    return 4 - 1 / (roots + 1) ** 2
-
-
-def reach_of(roots: int, top: float) -> float:
-    return top * (2 * roots + 2) ** 2
+def most_in_middle(polynomial: Polynomial) -> float:
+    """The G at which the middle factor vanishes."""
+    return PLAIN_REACH * (1 - polynomial.floor)
 
 
 class LocalSteps(NamedTuple):
     """`shares` has θ for each cell, ghosts included. `cost` is about that of a step, in plain ones."""
 
     dt: float
-    roots: int
-    top: float
+    polynomial: Polynomial
     shares: np.ndarray
     cost: float
 
     @property
     def middle_weights(self) -> np.ndarray:
-        return 1 - self.shares * (1 - PLAIN_REACH / reach_of(self.roots, self.top))
+        return 1 - self.shares * (1 - PLAIN_REACH / self.polynomial.reach)
 
     @property
     def divisors(self) -> list[float]:
         """For each turn."""
-        angles = np.pi * np.arange(1, self.roots + 1) / (2 * self.roots + 2)
-        roots = (reach_of(self.roots, self.top) * np.sin(angles) ** 2).tolist()
-        return [*roots[::-1], PLAIN_REACH, *roots]
+        roots = self.polynomial.roots
+        return [*roots[::-1], most_in_middle(self.polynomial), *roots]
 
     def tops(self, operators: Operators) -> np.ndarray:
         """The largest Q X in each owned cell."""
-        return np.where(beside(operators, self.shares) > 0, self.top, PLAIN_TOP)
+        return np.where(beside(operators, self.shares) > 0, self.polynomial.top, PLAIN_TOP)
 
 
 class Turns:
@@ -80,8 +74,9 @@ class Turns:
         return self._operators.apply(self._middle, self.dt, field)
 
     def Q(self, field: np.ndarray, boundary: Absorbing | None = None) -> np.ndarray:
-        """In place. With a boundary, the middle factor is S − S G S/12."""
+        """In place. With a boundary, 1 becomes S, and G becomes S G S."""
         operators, change = self._operators, self._change
+        floor = None if self._local is None else self._local.polynomial.floor * field
         for turn, divisor in enumerate(self._divisors):
             unit = self.dt / np.sqrt(divisor)
             if turn != len(self._divisors) // 2:
@@ -91,6 +86,9 @@ class Turns:
             else:
                 operators.S(boundary, field)
                 field -= operators.S(boundary, operators.apply(self._middle, unit, field, change))
+        if self._local is not None and floor is not None:
+            field *= 1 - self._local.polynomial.floor
+            field += floor if boundary is None else operators.S(boundary, floor)
         return field
 
     def exchanges(self, local: Local) -> list[tuple[GhostExchange, np.ndarray]]:
@@ -105,13 +103,24 @@ class Turns:
     def for_kernel(self, elastic: Stiffness, boundary: Absorbing) -> Local:
         """`elastic` is A with the room that the step works in."""
         operators, batches = self._operators, self._operators.batches
-        scales = batches.spread(*((self.dt / operators.units.time) ** 2 / np.array(self._divisors)))
+        squared_step = (self.dt / operators.units.time) ** 2
+        scales, plain = (
+            batches.spread(*squared_step / np.array(self._divisors)),
+            batches.spread(squared_step / PLAIN_REACH),
+        )
         if self._local is None:
-            return Local(np.zeros(batches.count, np.int64), scales, elastic, elastic, boundary)
-        inner = operators.with_room(self._inner, copies=2)._replace(slopes=elastic.slopes)
-        middle = self._middle._replace(slopes=elastic.slopes, traces=elastic.traces)
-        takes_turns = batches.most(beside(operators, self._local.shares) > 0)
-        return Local(takes_turns, scales, inner, middle, operators.draining(self.dt))
+            nowhere = np.zeros(batches.count, np.int64)
+            return Local(nowhere, scales, plain, 0.0, batches.rows(0, 0), elastic, elastic, boundary)
+        return Local(
+            takes_turns=batches.most(beside(operators, self._local.shares) > 0),
+            scales=scales,
+            plain_scale=plain,
+            floor=self._local.polynomial.floor,
+            first_force=batches.zeros(),
+            inner=operators.with_room(self._inner, copies=2)._replace(slopes=elastic.slopes),
+            middle=self._middle._replace(slopes=elastic.slopes, traces=elastic.traces),
+            draining=operators.draining(self.dt),
+        )
 
 
 def beside(operators: Operators, values: np.ndarray) -> np.ndarray:

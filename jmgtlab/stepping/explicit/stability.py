@@ -17,7 +17,7 @@ from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.explicit.choice import operators_of
 from jmgtlab.stepping.explicit.lag import viscous_share
-from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, LocalSteps, Turns
+from jmgtlab.stepping.explicit.local_steps import LocalSteps, Turns, most_in_middle
 from jmgtlab.stepping.explicit.operators import Operators
 
 type _Map = Callable[[np.ndarray], np.ndarray]
@@ -93,14 +93,16 @@ class _Growth:
         return _largest_eigenvalue(operators, Q, K, iterations=28 if turns.are_local else 16, enough=enough)
 
 
+def middle_excess(operators: Operators, local: LocalSteps) -> float:
+    """How many times too long this step is for its middle factor to stay positive."""
+    stiffest = _FROM_BELOW * _largest_eigenvalue(operators, Turns(operators, local.dt, local).G)
+    return float(np.sqrt(stiffest / most_in_middle(local.polynomial)))
+
+
 def step_excess(problem: Problem, penalty: float | str, allowance: float, local: LocalSteps) -> float:
-    """About how many times too long this step is, while k u > −`allowance` and for any τ. Up to 1 it is stable."""
-    operators = operators_of(problem, penalty)
-    turns = Turns(operators, local.dt, local)
-    if (stiffest := _FROM_BELOW * _largest_eigenvalue(operators, turns.G) / PLAIN_REACH) > 1:
-        return stiffest**0.5
-    largest = _Growth(problem, penalty, allowance, 0.0)(turns, _NEARLY)
-    return (largest / _LOCAL_MARGIN) ** _STEP_POWER
+    """The same for stability, roughly, while k u > −`allowance` and for any τ. Up to 1 it is stable."""
+    turns = Turns(operators_of(problem, penalty), local.dt, local)
+    return (_Growth(problem, penalty, allowance, 0.0)(turns, _NEARLY) / _LOCAL_MARGIN) ** _STEP_POWER
 
 
 def _search(problem: Problem, penalty: float | str, allowance: float, tau: float) -> float:
