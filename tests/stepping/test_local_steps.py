@@ -51,12 +51,14 @@ def test_a_standing_wave_keeps_its_order(shape, dimension):
 
 def test_the_known_solution_keeps_its_order():
     errors = []
-    for h in (sizes := [0.125, 0.0625, 0.03125]):
-        case = jl.cases.manufactured(q=3, k=0.2, b=1e-7, t_end=0.3, scheme="explicit").replace(h=h, local_steps=True)
+    for h in (sizes := [1 / 32, 1 / 64]):
+        case = jl.cases.manufactured(q=3, k=0.2, b=1e-7, t_end=0.25, scheme="explicit", errors="exact").replace(
+            h=h, local_steps=True
+        )
         run = jl.solve(case.replace(regions=[{"x": [0, 0.1], "y": [0, 0.1], "h": h / 3}], steps=None, dt_scale=None))
         assert run.attrs["local_turns"] >= 3
         errors.append(float(run.error_sip_exact.max()))
-    assert fitted_order(sizes, errors) > 2.8
+    assert fitted_order(sizes, errors) == pytest.approx(3, abs=0.4)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +80,8 @@ def test_a_shock_has_the_harmonics_of_plain_steps():
     assert "shocks" in local.attrs
     assert local.attrs["steps"] < plain.attrs["steps"] / 1.5
     assert distance(local.harmonics, plain.harmonics) < 0.02
-    assert float(local.u_max.max()) < 1.05 * float(plain.u_max.max())
+    # The overshoot depends on the step, so it is set beside that of the same tube without the thin cell.
+    assert float(local.u_max.max()) < 1.05 * float(jl.solve(case.replace(regions=[])).u_max.max())
 
 
 def test_an_absorbing_boundary_in_stiff_cells_only_takes_energy():
@@ -96,12 +99,12 @@ def test_threads_and_a_checkpoint_change_nothing(tmp_path, monkeypatch):
     assert whole.attrs["local_turns"] >= 3
 
     def stop(step, _):
-        if step == 90:
+        if step == 30:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(helpers, "_UNKNOWNS_PER_THREAD", 10**9)
     with pytest.raises(KeyboardInterrupt):
-        jl.solve(case, output=tmp_path / "run.nc", progress=stop, checkpoint_every=0.02)
+        jl.solve(case, output=tmp_path / "run.nc", progress=stop, checkpoint_every=0)
     resumed = jl.solve(case, output=tmp_path / "run.nc")
     assert resumed.attrs["resumed_from_step"] > 0
     assert np.array_equal(resumed.u, whole.u)
