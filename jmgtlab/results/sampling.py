@@ -6,11 +6,22 @@ import numpy as np
 import xarray as xr
 
 from jmgtlab.case.consistency import UNIT_REMINDER
+from jmgtlab.case.syntax.table import as_list
 from jmgtlab.case.syntax.units import to_si
 from jmgtlab.errors import ResultError
 from jmgtlab.results.layout import AXES, VECTORS, other_dims, variable
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.system.machine import memory_limit
+
+
+def read_lengths(key: str, stated: object, count: int) -> np.ndarray:
+    try:
+        lengths = np.array([to_si(each, "m") for each in as_list(stated)])
+    except ValueError as error:
+        raise ResultError(f"{key}: {error}") from None
+    if len(lengths) != count:
+        raise ResultError(f"{key}: give {count} length(s), and not {len(lengths)}.")
+    return lengths
 
 
 def _read_points(points: Any, mesh: StoredMesh) -> np.ndarray:

@@ -10,28 +10,18 @@ from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.geometry import BuiltShape, Transducer
 from jmgtlab.case.sources.source import Source
 from jmgtlab.case.sources.surface import surface_of
-from jmgtlab.case.syntax.table import as_list
-from jmgtlab.case.syntax.units import pretty, to_si
+from jmgtlab.case.syntax.units import pretty
 from jmgtlab.errors import ResultError
 from jmgtlab.results import beam, measures, thermal_measures
 from jmgtlab.results.brain import find_brain
 from jmgtlab.results.focal_volume import focal_volume
 from jmgtlab.results.layout import AXES, is_thermal
+from jmgtlab.results.sampling import read_lengths
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.results.timing import Timing
 
 # 40 mW/cm, in W/m: the power over the aperture's diameter that warms a skull by about 1 K.
 _CRANIAL_POWER = 4.0
-
-
-def _lengths(key: str, stated: object, count: int) -> np.ndarray:
-    try:
-        lengths = np.array([to_si(each, "m") for each in as_list(stated)])
-    except ValueError as error:
-        raise ResultError(f"{key}: {error}") from None
-    if len(lengths) != count:
-        raise ResultError(f"{key}: give {count} length(s), and not {len(lengths)}.")
-    return lengths
 
 
 def _area_of(source: Source, boundary: str, case: Case, spacing: float) -> float:
@@ -51,7 +41,7 @@ def _area_of(source: Source, boundary: str, case: Case, spacing: float) -> float
 
 def _diameter(case: Case, mesh: StoredMesh, aperture: object) -> float:
     if aperture is not None:
-        if not (diameter := _lengths("aperture", aperture, 1)[0]) > 0:
+        if not (diameter := read_lengths("aperture", aperture, 1)[0]) > 0:
             raise ResultError(f"aperture: must be positive, and is {aperture}.")
         return diameter
     placed = zip(case.sources, derived.source_boundaries(case), strict=True)
@@ -75,7 +65,7 @@ def _target(case: Case, mesh: StoredMesh, stated: object) -> tuple[np.ndarray, s
     aims = (
         [_aim_of(each, case) for each in case.sources]
         if stated is None
-        else [_lengths("target", stated, mesh.dimension)]
+        else [read_lengths("target", stated, mesh.dimension)]
     )
     known = [aim for aim in aims if aim is not None]
     if not known or len(known) < len(aims) or np.ptp(known, axis=0).max() > 1e-3 * mesh.node_spacing:

@@ -124,6 +124,8 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
 def _chosen_steps(problem: Problem, wave: Wave | None, penalty: float | str, allowance: float) -> Plan:
     """The explicit scheme's: local ones where they pay, and else the fewest that are stable and accurate."""
     t_end, accurate = problem.case.numerics.end, _accurate_steps(problem, wave, "explicit")
+    if stability.is_stable(problem, penalty, allowance, t_end / accurate):
+        return Plan("explicit", accurate, t_end / accurate, penalty, False, allowance)
     plain = math.ceil(t_end / undamped_limit(problem, penalty))
     insists = bool(problem.case.numerics.local_steps)
     wish = Wish(penalty, allowance, plain, accurate, _lagless_steps(problem, wave, accurate), insists)

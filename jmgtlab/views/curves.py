@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jmgtlab.case.syntax.table import as_list
-from jmgtlab.case.syntax.units import to_si
 from jmgtlab.errors import ResultError
 from jmgtlab.results import beam, runs
 from jmgtlab.results.layout import AXES, is_thermal
 from jmgtlab.results.prefixes import prefixed
+from jmgtlab.results.sampling import read_lengths
 from jmgtlab.results.stored_mesh import StoredMesh
 from jmgtlab.views.scales import one_field
 from jmgtlab.views.stage import length_unit
@@ -55,13 +54,7 @@ def _point(run: xr.Dataset, dimension: int, through: object) -> np.ndarray:
     if through is None:
         focus = run.jmgt.focus()
         return np.array([float(focus[axis]) for axis in AXES[:dimension]])
-    try:
-        point = np.array([to_si(x, "m") for x in as_list(through)])
-    except ValueError as error:
-        raise ResultError(f"through: {error}") from None
-    if len(point) != dimension:
-        raise ResultError(f"through: give a point with {dimension} coordinate(s).")
-    return point
+    return read_lengths("through", through, dimension)
 
 
 def profile(

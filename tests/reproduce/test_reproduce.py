@@ -46,8 +46,9 @@ def test_a_solver_without_the_b_term_fails_the_report(tmp_path):
     assert "some checks failed" in report and "Skipped in this run: 1_tour.ipynb, 3_" in report
 
 
-def test_the_skulls_notebook_passes_and_shows_no_stray_warning(tmp_path):
-    done = run(*JMGTLAB, "reproduce", "--quick", "--only", "12", "-o", tmp_path, env=ONE_CORE)
+@pytest.mark.parametrize("number", [7, 9, 10, 12])
+def test_a_further_notebook_passes_and_shows_no_stray_warning(number, tmp_path):
+    done = run(*JMGTLAB, "reproduce", "--quick", "--only", number, "-o", tmp_path, env=ONE_CORE)
     assert (done.returncode, done.stderr) == (0, ""), done.stdout + done.stderr
 
 

@@ -32,5 +32,6 @@ def head_case() -> Case:
         medium={"tissue": "water", "tau": 2e-8, "attenuation_band": [2.7e5, 3.3e5]},
         regions=[from_ct(head.assign_coords(x=head["x"] + _HEAD_CENTRE))],
         source={"transducer": array, "focus": focus, "frequency": 3e5, "pressure": 5e5, "ramp_cycles": 2},
-        numerics={"q": 5, "h": 5.2e-3, "t_end": 56e-6, "precision": "single"},
+        # A step that is known to be stable spares the search for one.
+        numerics={"q": 5, "h": 5.2e-3, "t_end": 56e-6, "max_dt": 5.8e-8, "precision": "single"},
     )

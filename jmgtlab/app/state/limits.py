@@ -123,7 +123,7 @@ def outlook(case: Case) -> Outlook:
     stable *= slowing[tries - 1]
     scheme = numerics.scheme if numerics.scheme != "auto" else "newmark" if stated and stated < stable else "explicit"
     accurate = frequency * numerics.end * resolution.steps_per_period_needed(scheme, phase, resolution.AIM_FOR)
-    steps = stated or max(accurate, stable * (scheme == "explicit"), 100)
+    steps = stated or max(accurate, stable * (scheme == "explicit"), numerics.end / (numerics.max_dt or np.inf), 100)
     repeated = 1 + _WASTED * sum(slowing[: tries - 1]) / slowing[tries - 1] * (scheme == "explicit" and not stated)
     # A correction listens first, for about as long.
     repeated += sum(source.correction is not None for source in case.sources)

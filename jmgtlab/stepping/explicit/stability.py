@@ -9,7 +9,7 @@ is under 1. Here s = κ/(1 − κ) allows for k u down to −κ, where sound is 
 `outflow_ratio`. τ > 0 only weakens the B term, and relaxations cannot follow so fast a mode.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -36,10 +36,24 @@ _FROM_BELOW = 1.02
 _DRAWS = 20_000
 
 
+def _key(problem: Problem, penalty: float | str) -> Hashable:
+    return penalty, problem.case.numerics.face_size, derived.precision(problem.case), problem.viscous_times
+
+
+def is_stable(problem: Problem, penalty: float | str, allowance: float, dt: float) -> bool:
+    """For any τ. This is quicker than finding the limit."""
+
+    def check() -> bool:
+        turns = Turns(operators_of(problem, penalty), dt, None)
+        return _Growth(problem, penalty, allowance, 0.0)(turns, _MARGIN) < _MARGIN
+
+    is_short = dt <= undamped_limit(problem, penalty)
+    return is_short and problem.space.kept("is stable", (_key(problem, penalty), allowance, dt), check)
+
+
 def stable_step(problem: Problem, penalty: float | str, allowance: float, tau: float = 0.0) -> float:
     """The largest Δt that is stable while k u > −`allowance`, for this τ and any larger one."""
-    key = (penalty, problem.case.numerics.face_size, derived.precision(problem.case), problem.viscous_times)
-    known = problem.space.kept("stable steps", key, dict[tuple[float, float], float])
+    known = problem.space.kept("stable steps", _key(problem, penalty), dict[tuple[float, float], float])
     if (allowance, tau) not in known:
         known[allowance, tau] = _search(problem, penalty, allowance, tau)
     return known[allowance, tau]
