@@ -114,11 +114,11 @@ class GridMesh(WholeMesh):
         Where there are too many ranks for that, each strip is dealt out among several, a few layers at a time.
         """
         counts, size = list(self.lines.counts), self.lines.layer_size(self.order)
-        layers = counts.pop(self.order.axis)
+        del counts[self.order.axis]
         most = min(counts[0] // self._ROWS, size // (2 * self._RUN)) if counts else 1
         strips = max(each for each in range(1, max(most, 1) + 1) if ranks % each == 0)
         runs = self.lines.positions(self.order) // self._RUN
         strip = (runs * self._RUN + self._RUN // 2) % size * strips // size
         along = ranks // strips
-        blocks = along * max(layers // (along * self._LAYERS), 1)
+        blocks = along * max(len(runs) // (along * self._LAYERS * max(size, 2 * self._RUN)), 1)
         return runs * blocks // (runs.max() + 1) % along * strips + strip

@@ -11,14 +11,11 @@ from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.case.syntax.units import pretty
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.emitters import emitters_of
-from jmgtlab.fem.given_pressure import gives_pressure
 from jmgtlab.fem.problem import Problem
-from jmgtlab.solver import estimate
+from jmgtlab.solver import estimate, step_counts
 from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.expected_wave import Wave
-from jmgtlab.solver.guards.resolution import AIM_FOR, phase_error, steps_per_period_needed
 from jmgtlab.stepping.explicit import stability
-from jmgtlab.stepping.explicit.local_choice import Wish, local_steps_for
 from jmgtlab.stepping.explicit.local_steps import LocalSteps
 from jmgtlab.stepping.explicit.scheme import Explicit
 from jmgtlab.stepping.explicit.stability import stable_step, undamped_limit
@@ -26,13 +23,8 @@ from jmgtlab.stepping.stepper import Stepper
 
 # A stated step cannot be shortened on the way, so it must allow for this much.
 _STATED_ALLOWANCE = 0.08
-_FEWEST_STEPS = 100
 # The step heeds τ only where b would otherwise make it this many times shorter.
 _HELD_BACK = 4
-# By `estimate`: in a shorter run, finding local steps takes as long as they save.
-_LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
-# In radians: what local steps may cost a wave's phase.
-_MOST_LAG = 0.016
 
 
 @dataclass(frozen=True)
@@ -73,7 +65,7 @@ def allowance_for(softening: float) -> float:
 
 
 def size_of(problem: Problem) -> estimate.Size:
-    return estimate.Size(problem.domain.dimension, problem.domain.total, problem.space.element.size)
+    return estimate.Size(*problem.size)
 
 
 def _step_limit(problem: Problem, penalty: float | str, allowance: float) -> float:
@@ -88,8 +80,8 @@ def _step_limit(problem: Problem, penalty: float | str, allowance: float) -> flo
 def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Plan:
     """`softening` is a −k u that the run is known to reach."""
     case, numerics, t_end = problem.case, problem.case.numerics, problem.case.numerics.end
-    stated = numerics.stated_steps(problem.domain.h_max, _fastest_speed(problem))
-    steps = stated or _accurate_steps(problem, wave, "newmark")
+    stated = numerics.stated_steps(problem.domain.h_max, step_counts.fastest_speed(problem))
+    steps = stated or step_counts.accurate_steps(problem, wave, "newmark")
     implicit = (numerics.nonlinearity or ("implicit" if numerics.scheme == "auto" else "lagged")) == "implicit"
     newmark = Plan("newmark", steps, t_end / steps, numerics.penalty or "paper", implicit)
     if numerics.asks_for_newmark:
@@ -105,6 +97,10 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
         explicit = _chosen_steps(problem, wave, penalty, allowance)
     elif t_end / stated <= (limit := _step_limit(problem, penalty, allowance)):
         return Plan("explicit", stated, t_end / stated, penalty)
+    elif (numerics.local_steps or not may_choose) and (
+        local := step_counts.stated_local_steps(problem, wave, penalty, allowance, stated)
+    ):
+        return Plan("explicit", stated, local.dt, penalty, local=local)
     elif may_choose:
         return newmark
     else:
@@ -123,36 +119,15 @@ def make_plan(problem: Problem, wave: Wave | None, softening: float = 0.0) -> Pl
 
 def _chosen_steps(problem: Problem, wave: Wave | None, penalty: float | str, allowance: float) -> Plan:
     """The explicit scheme's: local ones where they pay, and else the fewest that are stable and accurate."""
-    t_end, accurate = problem.case.numerics.end, _accurate_steps(problem, wave, "explicit")
+    t_end, accurate = problem.case.numerics.end, step_counts.accurate_steps(problem, wave, "explicit")
     if stability.is_stable(problem, penalty, allowance, t_end / accurate):
         return Plan("explicit", accurate, t_end / accurate, penalty, False, allowance)
-    plain = math.ceil(t_end / undamped_limit(problem, penalty))
-    insists = bool(problem.case.numerics.local_steps)
-    wish = Wish(penalty, allowance, plain, accurate, _lagless_steps(problem, wave, accurate), insists)
-    local = local_steps_for(problem, wish) if _tries_local_steps(problem, plain) else None
+    local = step_counts.local_steps(
+        problem, wave, penalty, allowance, accurate, bool(problem.case.numerics.local_steps)
+    )
     stable = round(t_end / local.dt) if local else math.ceil(t_end / _step_limit(problem, penalty, allowance))
     steps = max(stable, accurate)
     return Plan("explicit", steps, t_end / steps, penalty, False, allowance, steps == stable, local)
-
-
-def _lagless_steps(problem: Problem, wave: Wave | None, accurate: int) -> float:
-    """See `Wish`. Where the plain step is of fourth order, a lag must stay under the mesh's own, to keep the order."""
-    is_lossless = not any(problem.viscous_times) and not problem.relaxation_times.size
-    is_fourth_order, numerics = problem.is_linear and is_lossless, problem.case.numerics
-    if wave is None:
-        return math.inf if is_fourth_order else accurate
-    size = 2 * np.pi * numerics.degree / wave.points_per_wavelength * problem.domain.cell.effective_size
-    most = min(_MOST_LAG, phase_error(numerics.degree, size, wave.path_phase) if is_fourth_order else math.inf)
-    return 2 * np.pi * wave.frequency * numerics.end * math.sqrt(wave.path_phase / 24 / most)
-
-
-def _tries_local_steps(problem: Problem, steps: int) -> bool:
-    """A given pressure's load is made for the plain step alone."""
-    wanted = problem.case.numerics.local_steps
-    if wanted is None:
-        seconds = steps * estimate.step_seconds(problem.case, size_of(problem), "explicit")
-        wanted = seconds > _LOCAL_SECONDS and steps > _LOCAL_STEPS
-    return wanted and not gives_pressure(problem)
 
 
 def _guessed_softening(problem: Problem) -> float:
@@ -172,20 +147,3 @@ def _guessed_softening(problem: Problem) -> float:
         launched = abs(source.amplitude * strength) * (1 if source.normal_gradient is None else 2 / wavenumber)
         amplitude += launched * max(2.0, 1.7 * gain)
     return min(amplitude * problem.ranks.max(np.abs(problem.nodal_k).max(initial=0)), 0.99 * _STATED_ALLOWANCE)
-
-
-def _fastest_speed(problem: Problem) -> float:
-    return float(problem.ranks.max(problem.space.c.max(initial=0)))
-
-
-def _accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
-    numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
-    if wave is not None:
-        per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
-        # Not by τ, so that the runs of a sweep over τ share their steps.
-        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.end
-    else:
-        # With no known frequency, follow whatever the mesh can carry.
-        steps = 2 * numerics.degree * _fastest_speed(problem) * numerics.end / problem.domain.h_max
-    capped = numerics.end / (numerics.max_dt or np.inf) * (1 - 1e-12)
-    return max(math.ceil(steps), math.ceil(min(capped, 1e18)), _FEWEST_STEPS)

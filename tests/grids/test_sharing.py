@@ -32,3 +32,9 @@ def test_shared_voxels_are_the_same_and_a_damaged_copy_is_not_used(tmp_path, mon
     file.write_bytes(file.read_bytes().replace(values[2].tobytes(), values[3].tobytes()))
     store.share("digest", second)
     assert second.values is values
+
+
+@pytest.mark.parametrize("counts", [(64,), (700,), (40, 2), (9, 3, 2)])
+def test_both_ranks_have_a_part_of_a_small_grid(counts):
+    owners = GridMesh(Lines(tuple(np.arange(count + 1.0) for count in counts))).owners(2)
+    assert 0.3 < owners.mean() < 0.7

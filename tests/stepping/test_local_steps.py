@@ -113,3 +113,13 @@ def test_threads_and_a_checkpoint_change_nothing(tmp_path, monkeypatch):
 def test_they_are_chosen_only_where_they_pay():
     assert "local_turns" not in jl.solve(layered(local_steps=None)).attrs
     assert "local_turns" not in jl.solve(layered(steps=12_000)).attrs
+
+
+def test_the_steps_that_a_run_reports_can_be_stated():
+    chosen = jl.solve(layered())
+    assert np.array_equal(jl.solve(layered(steps=chosen.attrs["steps"])).u, chosen.u)
+
+
+def test_a_sweep_shares_its_clock():
+    runs = jl.sweep(layered(tissue="liver", pressure="3 MPa"), tau=[0, 1e-8], workers=1, cache=False)
+    assert runs.probe_u.notnull().all()

@@ -45,7 +45,7 @@ class Wish(NamedTuple):
     accurate: int
     # With no fewer steps than this, the wave could bear the whole lag of uncorrected leapfrog.
     lagless: float
-    # Whether they are wanted even where they do not pay.
+    # Whether the longest that are stable are wanted, even where they do not pay.
     insists: bool
 
 
@@ -77,7 +77,7 @@ def _search(problem: Problem, wish: Wish) -> LocalSteps | None:
     most = math.inf if wish.insists else wish.plain / _LEAST_GAIN
     if not costs or min(costs.values()) > most:
         return None
-    best = min(costs, key=costs.__getitem__)
+    best = min(costs, key=lambda each: (each.steps * wish.insists, costs[each]))
     local, excess = _mended(operators, stiffness, best, costs[best] / best.steps)
     steps = math.ceil(best.steps * max(excess, 1))
     while steps < wish.plain and steps * local.cost <= most:

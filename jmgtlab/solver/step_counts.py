@@ -1,0 +1,71 @@
+"""The steps that a wave's accuracy calls for, and how long it lets local steps be."""
+
+import math
+
+import numpy as np
+
+from jmgtlab.fem.given_pressure import gives_pressure
+from jmgtlab.fem.problem import Problem
+from jmgtlab.solver import estimate
+from jmgtlab.solver.expected_wave import Wave
+from jmgtlab.solver.guards.resolution import AIM_FOR, phase_error, steps_per_period_needed
+from jmgtlab.stepping.explicit.local_choice import Wish, local_steps_for
+from jmgtlab.stepping.explicit.local_steps import LocalSteps
+from jmgtlab.stepping.explicit.stability import undamped_limit
+
+_FEWEST_STEPS = 100
+# By `estimate`: in a shorter run, finding local steps takes as long as they save.
+_LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
+# In radians: what local steps may cost a wave's phase.
+_MOST_LAG = 0.016
+
+
+def fastest_speed(problem: Problem) -> float:
+    return float(problem.ranks.max(problem.space.c.max(initial=0)))
+
+
+def accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
+    numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
+    if wave is not None:
+        per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
+        # Not by τ, so that the runs of a sweep over τ share their steps.
+        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.end
+    else:
+        # With no known frequency, follow whatever the mesh can carry.
+        steps = 2 * numerics.degree * fastest_speed(problem) * numerics.end / problem.domain.h_max
+    capped = numerics.end / (numerics.max_dt or np.inf) * (1 - 1e-12)
+    return max(math.ceil(steps), math.ceil(min(capped, 1e18)), _FEWEST_STEPS)
+
+
+def stated_local_steps(
+    problem: Problem, wave: Wave | None, penalty: float | str, allowance: float, steps: int
+) -> LocalSteps | None:
+    """So that the steps which one run has reported can be stated for another."""
+    local = local_steps(problem, wave, penalty, allowance, steps, insists=True)
+    return local if local and round(problem.case.numerics.end / local.dt) == steps else None
+
+
+def local_steps(
+    problem: Problem, wave: Wave | None, penalty: float | str, allowance: float, fewest: int, insists: bool
+) -> LocalSteps | None:
+    """A given pressure's load is made for the plain step alone."""
+    case, wanted = problem.case, problem.case.numerics.local_steps
+    plain = math.ceil(case.numerics.end / undamped_limit(problem, penalty))
+    if wanted is None:
+        seconds = plain * estimate.step_seconds(case, estimate.Size(*problem.size), "explicit")
+        wanted = seconds > _LOCAL_SECONDS and plain > _LOCAL_STEPS
+    if not wanted or gives_pressure(problem):
+        return None
+    wish = Wish(penalty, allowance, plain, fewest, _lagless_steps(problem, wave, fewest), insists)
+    return local_steps_for(problem, wish)
+
+
+def _lagless_steps(problem: Problem, wave: Wave | None, accurate: int) -> float:
+    """See `Wish`. Where the plain step is of fourth order, a lag must stay under the mesh's own, to keep the order."""
+    is_lossless = not any(problem.viscous_times) and not problem.relaxation_times.size
+    is_fourth_order, numerics = problem.is_linear and is_lossless, problem.case.numerics
+    if wave is None:
+        return math.inf if is_fourth_order else accurate
+    size = 2 * np.pi * numerics.degree / wave.points_per_wavelength * problem.domain.cell.effective_size
+    most = min(_MOST_LAG, phase_error(numerics.degree, size, wave.path_phase) if is_fourth_order else math.inf)
+    return 2 * np.pi * wave.frequency * numerics.end * math.sqrt(wave.path_phase / 24 / most)
