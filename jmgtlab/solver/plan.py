@@ -127,6 +127,9 @@ def _chosen_steps(problem: Problem, wave: Wave | None, penalty: float | str, all
     )
     stable = round(t_end / local.dt) if local else math.ceil(t_end / _step_limit(problem, penalty, allowance))
     steps = max(stable, accurate)
+    # Where b differs between regions, a step under the limit can be unstable: see `stability`.
+    while steps > stable and not stability.is_stable(problem, penalty, allowance, t_end / steps, problem.tau):
+        steps = math.ceil(1.1 * steps)
     return Plan("explicit", steps, t_end / steps, penalty, False, allowance, steps == stable, local)
 
 

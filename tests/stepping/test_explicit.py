@@ -208,3 +208,13 @@ def test_a_graded_mesh_takes_fewer_steps():
     assert graded.attrs["steps"] < 0.95 * plain.attrs["steps"]
     inside = (abs(graded.x - 0.035) < 0.005).all("node") & (abs(graded.y) < 0.003).all("node")
     assert 0 < float((graded.x.max("node") - graded.x.min("node"))[inside].max()) < 1.5 * 1.2e-3
+
+
+@pytest.mark.parametrize("whole", [True, False], ids=["uniform", "in a region"])
+@pytest.mark.parametrize("b", [0.0009, 0.0012, 0.0015, 0.0019])
+def test_a_loss_near_the_limit_leaves_shorter_steps_stable_too(b, whole):
+    lossy = {"b": b} if whole else {"regions": [{"x": [0, 0.9], "b": b}]}
+    case = cavity(initial={"u": "where(x + y < 0.7, 1, 0)"}, scheme="explicit", t_end=20, **lossy)
+    step = jl.solve(case).attrs["dt"]
+    for share in (0.8, 0.65):
+        assert float(jl.solve(case.replace(max_dt=share * step)).u_max.max()) < 3

@@ -58,8 +58,7 @@ class Turns:
     """Q for a step: the plain one if `local` is None."""
 
     def __init__(self, operators: Operators, dt: float, local: LocalSteps | None) -> None:
-        self._operators, self.dt, self._local = operators, dt, local
-        self.are_local = local is not None
+        self._operators, self.dt, self.local = operators, dt, local
         self._divisors = [PLAIN_REACH] if local is None else local.divisors
         self._inner = self._middle = operators.elastic
         if local is not None:
@@ -76,7 +75,7 @@ class Turns:
     def Q(self, field: np.ndarray, boundary: Absorbing | None = None) -> np.ndarray:
         """In place. With a boundary, 1 becomes S, and G becomes S G S."""
         operators, change = self._operators, self._change
-        floor = None if self._local is None else self._local.polynomial.floor * field
+        floor = None if self.local is None else self.local.polynomial.floor * field
         for turn, divisor in enumerate(self._divisors):
             unit = self.dt / np.sqrt(divisor)
             if turn != len(self._divisors) // 2:
@@ -86,15 +85,15 @@ class Turns:
             else:
                 operators.S(boundary, field)
                 field -= operators.S(boundary, operators.apply(self._middle, unit, field, change))
-        if self._local is not None and floor is not None:
-            field *= 1 - self._local.polynomial.floor
+        if self.local is not None and floor is not None:
+            field *= 1 - self.local.polynomial.floor
             field += floor if boundary is None else operators.S(boundary, floor)
         return field
 
     def exchanges(self, local: Local) -> list[tuple[GhostExchange, np.ndarray]]:
         """For each turn: the traces that it reads, and what fills those of the ghosts."""
         everywhere = self._operators.fill_ghosts
-        where_stiff = everywhere if self._local is None else everywhere.beside(self._local.shares > 0)
+        where_stiff = everywhere if self.local is None else everywhere.beside(self.local.shares > 0)
         middle = len(self._divisors) // 2
         return [
             (everywhere if turn == middle else where_stiff, each) for turn, each in enumerate(traces_by_turn(local))
@@ -108,14 +107,14 @@ class Turns:
             batches.spread(*squared_step / np.array(self._divisors)),
             batches.spread(squared_step / PLAIN_REACH),
         )
-        if self._local is None:
+        if self.local is None:
             nowhere = np.zeros(batches.count, np.int64)
             return Local(nowhere, scales, plain, 0.0, batches.rows(0, 0), elastic, elastic, boundary)
         return Local(
-            takes_turns=batches.most(beside(operators, self._local.shares) > 0),
+            takes_turns=batches.most(beside(operators, self.local.shares) > 0),
             scales=scales,
             plain_scale=plain,
-            floor=self._local.polynomial.floor,
+            floor=self.local.polynomial.floor,
             first_force=batches.zeros(),
             inner=operators.with_room(self._inner, copies=2)._replace(slopes=elastic.slopes),
             middle=self._middle._replace(slopes=elastic.slopes, traces=elastic.traces),

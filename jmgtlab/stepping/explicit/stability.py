@@ -17,7 +17,7 @@ from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.explicit.choice import operators_of
 from jmgtlab.stepping.explicit.lag import viscous_share
-from jmgtlab.stepping.explicit.local_steps import LocalSteps, Turns, most_in_middle
+from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, LocalSteps, Turns, most_in_middle
 from jmgtlab.stepping.explicit.operators import Operators
 
 type _Map = Callable[[np.ndarray], np.ndarray]
@@ -32,6 +32,8 @@ _LOCAL_MARGIN = 0.988
 _STEP_POWER = 2.2
 # Lanczos falls short of the largest eigenvalue by less than this factor.
 _FROM_BELOW = 1.02
+# Its rise over so many turns is taken to go on so many times more.
+_LOOK_BACK, _LOOK_AHEAD = 5, 4
 # Each cell's noise is a run of these random numbers.
 _DRAWS = 20_000
 
@@ -40,15 +42,15 @@ def _key(problem: Problem, penalty: float | str) -> Hashable:
     return penalty, problem.case.numerics.face_size, derived.precision(problem.case), problem.viscous_times
 
 
-def is_stable(problem: Problem, penalty: float | str, allowance: float, dt: float) -> bool:
-    """For any τ. This is quicker than finding the limit."""
+def is_stable(problem: Problem, penalty: float | str, allowance: float, dt: float, tau: float = 0.0) -> bool:
+    """For this τ and any larger one. This is quicker than finding the limit."""
 
     def check() -> bool:
         turns = Turns(operators_of(problem, penalty), dt, None)
-        return _Growth(problem, penalty, allowance, 0.0)(turns, _MARGIN) < _MARGIN
+        return _Growth(problem, penalty, allowance, tau)(turns, _MARGIN) < _MARGIN
 
     is_short = dt <= undamped_limit(problem, penalty)
-    return is_short and problem.space.kept("is stable", (_key(problem, penalty), allowance, dt), check)
+    return is_short and problem.space.kept("is stable", (_key(problem, penalty), allowance, dt, tau), check)
 
 
 def stable_step(problem: Problem, penalty: float | str, allowance: float, tau: float = 0.0) -> float:
@@ -85,7 +87,8 @@ class _Growth:
         self._operators = operators = operators_of(problem, penalty)
         self._tau, self.speedup = tau, allowance / (1 - allowance)
         uniform, longest = problem.uniform_viscous_time, max(problem.viscous_times)
-        apart = uniform is None and longest > NEGLIGIBLE_VISCOSITY * undamped_limit(problem, penalty)
+        self._undamped_limit = undamped_limit(problem, penalty)
+        apart = uniform is None and longest > NEGLIGIBLE_VISCOSITY * self._undamped_limit
         self.viscous = operators.viscous(problem.viscous_time) if apart else None
         self.viscous_time = longest if uniform is None else uniform
         self.lagged = lagged_share(operators, allowance)
@@ -104,7 +107,20 @@ class _Growth:
                 out += operators.B(self.viscous, (1 + self.speedup) * felt, x)
             return operators.add_C(self.lagged * dt / 2, x, out)
 
-        return _largest_eigenvalue(operators, Q, K, iterations=28 if turns.are_local else 16, enough=enough)
+        if (inside := self._inside(turns, folded)) >= enough:
+            return inside
+        return max(inside, _largest_eigenvalue(operators, Q, K, 28 if turns.local else 16, enough, settles=True))
+
+    def _inside(self, turns: Turns, viscous_time: float) -> float:
+        """Away from the boundary, by A's spectrum. Lanczos is slow to see it if only a few cells are so stiff.
+
+        A shorter step makes b weigh more, and may be unstable where a longer one is not, so those count too.
+        """
+        steps = turns.dt * np.linspace(1, 1 if turns.local else 0.3, 36)
+        stiffest = np.minimum(PLAIN_REACH * (steps / self._undamped_limit) ** 2, PLAIN_REACH / 2)
+        top = turns.local.polynomial.top if turns.local else stiffest * (1 - stiffest / PLAIN_REACH)
+        felt = np.array([viscous_share(self._tau / step) for step in steps]) * viscous_time / steps
+        return float((1 + self.speedup) * np.max(top * (0.25 + felt)))
 
 
 def middle_excess(operators: Operators, local: LocalSteps) -> float:
@@ -161,13 +177,22 @@ def noise(operators: Operators) -> np.ndarray:
 
 
 def _largest_eigenvalue(
-    operators: Operators, Q: _Map, K: _Map | None = None, iterations: int = 30, enough: float = np.inf
+    operators: Operators,
+    Q: _Map,
+    K: _Map | None = None,
+    iterations: int = 30,
+    enough: float = np.inf,
+    settles: bool = False,
 ) -> float:
-    """Of Q K, by Lanczos in the inner product x M K y. SciPy's solvers cannot span MPI ranks."""
+    """Of Q K, by Lanczos in the inner product x M K y. SciPy's solvers cannot span MPI ranks.
+
+    If it `settles`, it goes on for as long as it still rises fast enough to pass 1.
+    """
     batches, x = operators.batches, noise(operators)
-    before, lanczos, largest = batches.zeros(), np.zeros((iterations, iterations)), 0.0
+    most, found = iterations * (4 if settles else 1), [0.0] * _LOOK_BACK
+    before, lanczos, largest = batches.zeros(), np.zeros((most, most)), 0.0
     exhausted = 10 * float(np.sqrt(np.finfo(batches.dtype).eps))
-    for turn in range(iterations):
+    for turn in range(most):
         Kx = x if K is None else K(x)
         norm = float(np.sqrt(max(operators.inner(x, Kx), 0.0)))
         if norm <= exhausted * largest:
@@ -182,6 +207,8 @@ def _largest_eigenvalue(
         before -= diagonal * x
         x, before = before, x
         largest = float(np.linalg.eigvalsh(lanczos[: turn + 1, : turn + 1])[-1])
-        if largest >= enough:
+        found.append(largest)
+        foreseen = largest + _LOOK_AHEAD * (largest - found[-1 - _LOOK_BACK])
+        if largest >= enough or (turn + 1 >= iterations and (foreseen < 1 or largest >= 1)):
             break
     return largest

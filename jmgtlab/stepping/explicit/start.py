@@ -63,7 +63,7 @@ def starting_state(
         corrected[load.cells] -= load.at(0)
     relaxed = 1 + problem.relaxation_strengths.first(len(u)).sum(axis=1)
     v = z_t + k * u * u_t - corrected / 2 + w_ttt / 6
-    if turns.are_local:
+    if turns.local:
         # Q² = 1 − X/6 + O(X²), and it leaves no speed in a mode that Q would never slow down.
         rate = batches.pack(z_t)
         v += batches.unpack(operators.A(dt, rate) / 6 - rate + turns.Q(turns.Q(rate.copy())))
