@@ -11,6 +11,9 @@ import jmgtlab as jl
 
 MPIEXEC = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "2"]
 
+# A rank that waits gives its core to the other test.
+YIELDING = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
+
 CASES = {
     "layers": lambda: small_arc(
         harmonics=2, absorbing_layer="6 mm", k_scale=3, **{"regions.1.c": 1700, "regions.1.b": 1e-3}
@@ -81,7 +84,7 @@ grid_layout._NODES_IN_A_SLAB = 700
 for case in sorted(glob("*.toml")):
     assert not app(["run", case], standalone_mode=False)
 """
-    done = run(*MPIEXEC, sys.executable, "-c", script, cwd=folder, timeout=500)
+    done = run(*MPIEXEC, sys.executable, "-c", script, cwd=folder, timeout=500, env=YIELDING)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Wrote") == len(CASES) * len(SCHEMES)
     return folder
