@@ -12,6 +12,7 @@ from jmgtlab.case import derived
 from jmgtlab.errors import BlowUpError, CaseError
 from jmgtlab.fem.emitters import emitters_of
 from jmgtlab.fem.problem import Problem
+from jmgtlab.recording.axis_peaks import with_fitted_peaks
 from jmgtlab.recording.choice import recorders_for
 from jmgtlab.recording.dataset import DatasetBuilder
 from jmgtlab.recording.element_phases import element_phases
@@ -107,6 +108,8 @@ class Run:
             return None
         dataset = self._builder.build(recorded, {}).assign(self._builder.relaxations())
         dataset = dataset.assign(element_phases(self.problem))
+        if self._wave:
+            dataset = with_fitted_peaks(dataset, self._wave.frequency)
         note, unresolved = shock_report(dataset, self._wave)
         self.watch.note(*unresolved)
         if self.finished:

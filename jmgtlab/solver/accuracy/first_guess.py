@@ -15,6 +15,8 @@ from jmgtlab.solver import estimate
 from jmgtlab.solver.accuracy import carrying
 
 GRADING = 0.2
+# A zone's size, over the least that its points ask for.
+ZONE_SLACK = 1.1
 # Single precision's round-off stays well under this over tens of thousands of steps.
 _SINGLE_ABOVE = 2e-3
 # Faint detail in the drive refines the first guess only while a run would take under this many seconds.
@@ -72,7 +74,7 @@ def zones_for(points: np.ndarray, margins: np.ndarray, sizes: np.ndarray, h: flo
                 ranges = {
                     x: [float(f"{a:.5g}"), float(f"{b:.5g}")] for x, a, b in zip("xyz", lower, upper, strict=False)
                 }
-                zones.append(ranges | {"h": float(f"{1.1 * size:.3g}")})
+                zones.append(ranges | {"h": float(f"{ZONE_SLACK * size:.3g}")})
     return zones
 
 

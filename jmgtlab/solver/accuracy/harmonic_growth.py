@@ -8,14 +8,19 @@ from jmgtlab.case.model import Case
 from jmgtlab.case.syntax.formula import as_formula
 from jmgtlab.results.measures import peak_fields
 from jmgtlab.results.stored_mesh import StoredMesh
-from jmgtlab.solver.accuracy.first_guess import crossing_time, first_guess, frequencies, zones_for
+from jmgtlab.solver.accuracy.first_guess import ZONE_SLACK, crossing_time, first_guess, frequencies, zones_for
 
 # Diffraction keeps a beam's harmonics below those of a plane wave with its amplitudes.
 _BEAM_SHARE = 0.8
 # Around a focus, σ falls as this power of the amplitude.
 _ACROSS = 0.3
 # Radians to a cell, over q, on a line and in 2D or 3D: for a harmonic to be carried at all, and to be right.
-_CARRIED, _RIGHT = (1.3, 1.9), (0.7, 0.95)
+_CARRIED, _RIGHT = (1.3, 1.9), (0.7, 0.87)
+# The same for the second harmonic on its way to a focus, which is long.
+_ON_THE_WAY = 1.27
+# Of the mean amplitude in a slab of the beam, weighted by power: where the beam ends.
+_BEAM_EDGE = 0.4
+_SLABS = 200
 # Past this σ there is a shock, which a low degree captures best.
 _SHOCKED, _SHOCK_DEGREE = 1.05, 4
 
@@ -32,27 +37,45 @@ def _steepening_rates(case: Case, pilot: xr.Dataset, mesh: StoredMesh, amplitude
     return rates * np.pi * frequencies(case)[0] / speeds
 
 
-def _steepening(case: Case, mesh: StoredMesh, rates: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
-    """σ in each cell: those rates, summed along the wave's way."""
-    centres, speeds = mesh.vertices.mean(axis=1), derived.materials(case)[0].c
-    if not case.sources:
-        return rates * speeds * min(case.numerics.t_end or np.inf, crossing_time(case)) / (1 + (mesh.dimension > 1))
-    # A beam runs along x, and the strongest ray of each slab stands for all of it.
-    edges = np.linspace(mesh.bounds[0, 0], mesh.bounds[1, 0], 201)
-    within = (mesh.vertices[..., 0].min(axis=1) <= edges[1:, None]) & (
-        mesh.vertices[..., 0].max(axis=1) >= edges[:-1, None]
-    )
-    strongest = (within * rates).max(axis=1)
-    gathered = np.cumsum(strongest) * (edges[1] - edges[0])
-    if any(name.lower() not in ("source", "xmin") for name in derived.source_boundaries(case)):
-        gathered[:] = gathered[-1]
-    slab = np.clip(np.searchsorted(edges, centres[:, 0]) - 1, 0, 199)
-    if mesh.dimension > 1 and amplitude.max() > 3 * np.median(amplitude):
+class _Beam:
+    """A wave that runs along x, in slabs. The strongest ray of each stands for all of it."""
+
+    def __init__(self, case: Case, mesh: StoredMesh, rates: np.ndarray, amplitude: np.ndarray) -> None:
+        self._mesh, self._rates, self._amplitude = mesh, rates, amplitude
+        edges, x = np.linspace(mesh.bounds[0, 0], mesh.bounds[1, 0], _SLABS + 1), mesh.vertices[..., 0]
+        self._within = (x.min(axis=1) <= edges[1:, None]) & (x.max(axis=1) >= edges[:-1, None])
+        self._slab = np.clip(np.searchsorted(edges, x.mean(axis=1)) - 1, 0, _SLABS - 1)
+        self._strongest = (self._within * rates).max(axis=1)
+        self._gathered = np.cumsum(self._strongest) * (edges[1] - edges[0])
+        self._starts_at_xmin = all(name.lower() in ("source", "xmin") for name in derived.source_boundaries(case))
+        if not self._starts_at_xmin:
+            self._gathered[:] = self._gathered[-1]
+        self._focuses = mesh.dimension > 1 and amplitude.max() > 3 * np.median(amplitude)
+
+    def steepening(self) -> np.ndarray:
+        """σ in each cell: the rates, summed along the wave's way."""
+        gathered, strongest = self._gathered[self._slab], self._strongest
+        if not self._focuses:
+            return gathered * self._rates / np.maximum(strongest[self._slab], 1e-300)
         # A focus makes its harmonics on the way in, and they spread wider than they are made.
-        by_the_focus = gathered[strongest.argmax()]
-        so_far = np.sqrt(by_the_focus * np.minimum(gathered[slab], by_the_focus))
-        return _BEAM_SHARE * so_far * (rates / max(strongest.max(), 1e-300)) ** _ACROSS
-    return gathered[slab] * rates / np.maximum(strongest[slab], 1e-300)
+        by_the_focus = self._gathered[strongest.argmax()]
+        so_far = np.sqrt(by_the_focus * np.minimum(gathered, by_the_focus))
+        return _BEAM_SHARE * so_far * (self._rates / max(strongest.max(), 1e-300)) ** _ACROSS
+
+    def feeds_the_focus(self, least: float) -> np.ndarray:
+        """The beam's cells, from where its second harmonic has this share of the first, up to the focus."""
+        mesh, amplitude = self._mesh, self._amplitude
+        power = mesh.volumes * amplitude**2 * (mesh.vertices[..., 1].mean(axis=1) if mesh.axisymmetric else 1)
+        typical = self._within @ (power * amplitude) / np.maximum(self._within @ power, 1e-300)
+        on_the_way = (_BEAM_SHARE * self._gathered / 2 > least) & (np.arange(_SLABS) <= self._strongest.argmax())
+        is_fed = on_the_way & self._focuses & self._starts_at_xmin
+        return is_fed[self._slab] & (amplitude > _BEAM_EDGE * typical[self._slab])
+
+
+def _free_steepening(case: Case, mesh: StoredMesh, rates: np.ndarray) -> np.ndarray:
+    """σ in each cell, for a wave with no source."""
+    way = derived.materials(case)[0].c * min(case.numerics.t_end or np.inf, crossing_time(case))
+    return rates * way / (1 + (mesh.dimension > 1))
 
 
 def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
@@ -61,7 +84,8 @@ def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
     assert accuracy is not None
     amplitude = np.maximum(mesh.trimmed(pilot[high]).values, -mesh.trimmed(pilot[low]).values).max(axis=1)
     rates = _steepening_rates(asked, pilot, mesh, amplitude)
-    sigma = _steepening(asked, mesh, rates, amplitude)
+    beam = _Beam(asked, mesh, rates, amplitude) if asked.sources else None
+    sigma = beam.steepening() if beam else _free_steepening(asked, mesh, rates)
     guess = first_guess(asked, _SHOCK_DEGREE if sigma.max() > _SHOCKED else None)
     q, h = guess.numerics.degree, guess.numerics.h
     if h is None or not sigma.any():
@@ -83,7 +107,8 @@ def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
         strength = second * ratio ** (number - 2)
         matters = (strength / strength.max()) ** (1 / q) * max(0.03 / accuracy, 1) ** (1 / (2 * q))
         phase = np.maximum(phase, number * matters / right)
-    sizes = mesh.by_cell(pilot["sound_speed"]) / (2 * np.pi * frequencies(asked)[0] * phase)
+    per_radian = mesh.by_cell(pilot["sound_speed"]) / (2 * np.pi * frequencies(asked)[0])
+    sizes = per_radian / phase
     if sizes.min() > h / 1.2:
         return guess
     if mesh.dimension == 1:
@@ -92,6 +117,9 @@ def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
     zones = zones_for(mesh.vertices.mean(axis=1), mesh.diameters / 4, sizes, h)
     # Harmonics run on past the focus, and coarser cells there would send them back.
     zones = [zone | {"x": [zone["x"][0], max(zone["x"][1], float(mesh.bounds[1, 0]))]} for zone in zones]
+    if beam:
+        on_the_way = np.where(beam.feeds_the_focus(accuracy / 2), per_radian * q * _ON_THE_WAY / 2 / ZONE_SLACK, h)
+        zones += zones_for(mesh.vertices.mean(axis=1), mesh.diameters / 4, np.minimum(on_the_way, h), h)
     return guess.replace(refine=[*(guess.numerics.refine or ()), *_inside(zones, mesh)])
 
 

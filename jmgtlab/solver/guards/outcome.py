@@ -9,6 +9,7 @@ import xarray as xr
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.case.syntax.units import pretty
+from jmgtlab.cells.box import Box
 from jmgtlab.results.findings import Finding, Kind
 from jmgtlab.results.layout import variable
 from jmgtlab.results.stored_mesh import StoredMesh
@@ -24,6 +25,10 @@ _DRIFT_AT_PEAK, _DRIFT_ANYWHERE = 0.02, 0.15
 # A harmonic that slips by a radian against the wave that feeds it loses 4 % of its amplitude.
 _SLIP = 1.0
 _FEWEST_POINTS = 3.8
+# Boxes count as oblong from this ratio of their edges. The wave's way is then read from so many of them.
+_OBLONG, _MOST_CELLS = 1.2, 200
+# A beam spreads, so an edge across it counts with at least this share of its length.
+_ACROSS = 0.5
 
 
 def silences(run: xr.Dataset, case: Case) -> Iterator[Finding]:
@@ -86,17 +91,35 @@ def noise_marks(run: xr.Dataset, case: Case, is_linear: bool) -> xr.Variable:
     return variable("harmonic_is_noise", ("harmonic",), noise.astype(np.int8))
 
 
+def _lengths_along_wave(run: xr.Dataset, mesh: StoredMesh, cells: np.ndarray) -> np.ndarray:
+    """A box may be longer across a tone than along it, where its field changes more slowly."""
+    if not isinstance(box := mesh.element.cell, Box) or "harmonic_phases" not in run:
+        return mesh.diameters[cells]
+    sizes = box.sizes(mesh.vertices[cells])
+    if (sizes.max(axis=1) < _OBLONG * sizes.min(axis=1)).all():
+        return mesh.diameters[cells]
+    some = mesh.vertices[cells[:: 1 + len(cells) // _MOST_CELLS]].mean(axis=1)
+    steps = 0.25 * sizes.min() * np.eye(mesh.dimension)
+    sampler = mesh.sampler((some[:, None, None] + np.array([steps, -steps])).reshape(-1, mesh.dimension))
+    amplitude, phase = (run[name].sel(harmonic=1) for name in ("harmonics", "harmonic_phases"))
+    parts = [mesh.sample(amplitude * turn(phase), sampler).values for turn in (np.cos, np.sin)]
+    changes = np.diff(np.reshape(parts, (-1, 2, mesh.dimension)), axis=1)
+    slopes = np.sqrt(np.nansum(changes**2, axis=(0, 1)))
+    return (sizes * np.maximum(slopes / max(slopes.max(), 1e-300), _ACROSS)).max(axis=1)
+
+
 def harmonic_findings(run: xr.Dataset, case: Case, path_phase: float) -> tuple[list[Finding], xr.Variable]:
     """With a mark for each harmonic that the mesh cannot carry."""
     mesh, q, frequency = StoredMesh(run), case.numerics.degree, derived.shared_frequency(case)
     assert frequency is not None
-    crossing = mesh.diameters / mesh.by_cell(run["sound_speed"])
+    speeds = mesh.by_cell(run["sound_speed"])
     unsteady, unresolved = {}, {}
     for number in run["harmonic"].values[run["harmonic_is_noise"].values == 0]:
         strongest = _strongest(run, mesh, number)
         if strongest.drift > _DRIFT_AT_PEAK or strongest.most_drift > _DRIFT_ANYWHERE * number:
             unsteady[number] = strongest.most_drift
-        kh = 2 * np.pi * number * frequency * np.median(crossing[strongest.cells])
+        crossings = _lengths_along_wave(run, mesh, strongest.cells) / speeds[strongest.cells]
+        kh = 2 * np.pi * number * frequency * np.median(crossings)
         # A beam feeds its harmonics over its focal zone, and a plane wave all the way.
         slip = (
             phase_error(q, kh, number * path_phase)
