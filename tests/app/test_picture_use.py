@@ -40,8 +40,8 @@ def test_handles_move_the_case_and_two_runs_stand_side_by_side(open_tab, tmp_pat
     assert column(tab, "field", "w") == pytest.approx([60])
 
     tab.part("compare").get_by_role("button").click()
-    drag_until = wait_until(lambda: tab.part("field-pinned").is_visible() and tab.picture("field pinned"))
-    assert drag_until != before
+    # Its first picture may still have the whole width.
+    wait_until(lambda: tab.part("field-pinned").is_visible() and tab.picture("field pinned") not in (None, before))
     drag(tab, [22, 8], [28, 8])
     peak = tab.peak(other_than=peak)
     drag(tab, [40, 0], [33, 5])
