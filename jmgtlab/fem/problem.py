@@ -153,11 +153,6 @@ class Problem:
         values = held.values / space.compressibility.at(held.varied)[:, None]
         return Nodal(strengths[self.region], held.varied, values), times[self.region]
 
-    @property
-    def size(self) -> tuple[int, int, int]:
-        """The dimension, the cells on all ranks, and a cell's nodes."""
-        return self.domain.dimension, self.domain.total, self.space.element.size
-
     def kept[T](self, slot: str, build: Callable[[], T]) -> T:
         """`build()`, once for this problem."""
         if slot not in self._kept:

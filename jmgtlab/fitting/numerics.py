@@ -9,11 +9,12 @@ from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.errors import JmgtlabError
 from jmgtlab.solver import estimate
 from jmgtlab.solver.expected_wave import expected_wave
-from jmgtlab.solver.plan import make_plan, size_of
+from jmgtlab.solver.plan import make_plan
 from jmgtlab.solver.process_state import warnings_kept_quiet
 from jmgtlab.solver.progress import Progress
 from jmgtlab.solver.run_to_end import prepared
 from jmgtlab.solver.solve import solve
+from jmgtlab.solver.step_counts import size_of
 
 # On a line steps are cheap, and with this many to a period their error in τ and b is under 0.2 %.
 _STEPS_PER_PERIOD = 100

@@ -94,8 +94,9 @@ def _planned(case: Case) -> _Run:
         return _guessed(case, size)
     from jmgtlab.fem.problem import Problem
     from jmgtlab.solver.expected_wave import expected_wave
-    from jmgtlab.solver.plan import make_plan, size_of
+    from jmgtlab.solver.plan import make_plan
     from jmgtlab.solver.process_state import solver_threads
+    from jmgtlab.solver.step_counts import size_of
 
     with solver_threads():
         problem = Problem(case)

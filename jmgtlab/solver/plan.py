@@ -15,6 +15,7 @@ from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate, step_counts
 from jmgtlab.solver.estimate import ALLOWANCES
 from jmgtlab.solver.expected_wave import Wave
+from jmgtlab.solver.step_counts import size_of
 from jmgtlab.stepping.explicit import stability
 from jmgtlab.stepping.explicit.local_steps import LocalSteps
 from jmgtlab.stepping.explicit.scheme import Explicit
@@ -62,10 +63,6 @@ class Plan:
 
 def allowance_for(softening: float) -> float:
     return next((level for level in ALLOWANCES if level > softening), ALLOWANCES[-1])
-
-
-def size_of(problem: Problem) -> estimate.Size:
-    return estimate.Size(*problem.size)
 
 
 def _step_limit(problem: Problem, penalty: float | str, allowance: float) -> float:

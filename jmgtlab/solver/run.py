@@ -27,7 +27,8 @@ from jmgtlab.solver.expected_wave import Wave
 from jmgtlab.solver.guards import checks
 from jmgtlab.solver.guards.shocks import shock_report
 from jmgtlab.solver.guards.watch import Watch
-from jmgtlab.solver.plan import Plan, size_of
+from jmgtlab.solver.plan import Plan
+from jmgtlab.solver.step_counts import size_of
 
 
 class Run:

@@ -18,11 +18,12 @@ from jmgtlab.solver.expected_wave import expected_wave
 from jmgtlab.solver.guards.long_run import announce_if_long
 from jmgtlab.solver.guards.watch import StepOutgrown
 from jmgtlab.solver.output import share_result, write_result
-from jmgtlab.solver.plan import make_plan, size_of
+from jmgtlab.solver.plan import make_plan
 from jmgtlab.solver.process_state import deferred_signals, solver_threads, warn
 from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.solver.relay import Relay
 from jmgtlab.solver.run import Run
+from jmgtlab.solver.step_counts import size_of
 from jmgtlab.system.files import PathLike, check_writable
 
 

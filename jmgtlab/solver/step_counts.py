@@ -20,6 +20,10 @@ _LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
 _MOST_LAG = 0.016
 
 
+def size_of(problem: Problem) -> estimate.Size:
+    return estimate.Size(problem.domain.dimension, problem.domain.total, problem.space.element.size)
+
+
 def fastest_speed(problem: Problem) -> float:
     return float(problem.ranks.max(problem.space.c.max(initial=0)))
 
@@ -52,7 +56,7 @@ def local_steps(
     case, wanted = problem.case, problem.case.numerics.local_steps
     plain = math.ceil(case.numerics.end / undamped_limit(problem, penalty))
     if wanted is None:
-        seconds = plain * estimate.step_seconds(case, estimate.Size(*problem.size), "explicit")
+        seconds = plain * estimate.step_seconds(case, size_of(problem), "explicit")
         wanted = seconds > _LOCAL_SECONDS and plain > _LOCAL_STEPS
     if not wanted or gives_pressure(problem):
         return None

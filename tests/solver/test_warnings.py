@@ -59,6 +59,15 @@ def test_the_doubtful_run_warns_once_and_its_twin_does_not(name):
     assert said(resolved) == []
 
 
+@pytest.mark.parametrize(("finer", "warns"), [("x", False), ("y", True)])
+def test_a_box_may_be_wide_across_a_wave_but_not_long_along_it(finer, warns):
+    strip = {"shape": "grid", "lower": [0, 0], "upper": [0.04, 0.0008]}
+    zone = {finer: [0, strip["upper"][finer == "y"]], "h": "0.15 mm"}
+    oblong = {"geometry": strip, "boundaries": {"rigid": ["ymin", "ymax"]}, "h": "0.4 mm", "refine": [zone]}
+    messages = said(STEEP | oblong | {"length": None, "probes": []})
+    assert any("under-resolved" in message for message in messages) is warns
+
+
 def test_a_restart_does_not_repeat_a_warning():
     messages = said({"q": 1, "h": "0.2 mm", "k": -4e-6, "b": 0.02, "scheme": "explicit"})
     assert sum("points per wavelength, where" in message for message in messages) == 1

@@ -5,6 +5,7 @@ import pytest
 from support import EXAMPLES, distance, tube
 
 import jmgtlab as jl
+from jmgtlab.recording.axis_peaks import with_fitted_peaks
 
 pytestmark = pytest.mark.filterwarnings("error::jmgtlab.errors.JmgtlabWarning")
 
@@ -130,3 +131,15 @@ def test_the_therapy_bowl_meets_its_reference_and_has_no_shock():
 
 def test_a_shock_is_reported_beside_an_absorbing_layer():
     assert "A shock was captured" in jl.solve(plane_wave(2, absorbing_layer="3 mm")).attrs["shocks"]
+
+
+def test_a_meshs_peaks_beside_the_axis_lose_their_spikes_and_keep_their_shape():
+    brief = {"accuracy": None, "q": 6, "h": "3 mm", "t_end": "50 us", "frequency": 1e5, "harmonics": 0}
+    run = jl.solve(jl.load_case(EXAMPLES / "hifu_water.toml").replace(**brief), progress=False)
+    x, r = run.x, run.y
+    smooth = 2 + np.sin(300 * x) * np.cos(400 * r)
+    spiked = smooth + 0.1 * ((r < 1e-9) & (run.node < 3))
+    fitted = with_fitted_peaks(run.assign(steady_max=spiked, steady_min=-smooth / 2), frequency=1e5)
+    inside = (x > 0.01) & (x < 0.05)
+    assert float(abs(fitted.steady_max - smooth).where(inside).max()) < 0.01
+    assert float(abs(fitted.steady_min + smooth / 2).max()) < 1e-4

@@ -39,16 +39,18 @@ def check_maps(case: Tables) -> None:
             )
 
 
+def _voxel_maps(case: Tables) -> list[Voxels]:
+    return [found for found in maps_of(case).values() if isinstance(found, Voxels)]
+
+
 def keep_voxels(case: Tables) -> None:
-    for found in maps_of(case).values():
-        if isinstance(found, Voxels):
-            store.keep(found.facts.digest, found.data)
+    for found in _voxel_maps(case):
+        store.keep(found.facts.digest, found.data)
 
 
 def share_voxels(case: Tables) -> None:
-    for found in maps_of(case).values():
-        if isinstance(found, Voxels):
-            store.share(found.facts.digest, found.data)
+    for found in _voxel_maps(case):
+        store.share(found.facts.digest, found.data)
 
 
 def save_voxels(case: Tables, tables: dict[str, Any], path: Path) -> None:

@@ -63,6 +63,8 @@ def keep(digest: str, data: Data) -> None:
 
 def share(digest: str, data: Data) -> None:
     """Swap the voxels for a view of the cache's, of which a rank reads only those that it uses."""
+    if isinstance(data.values.base, np.memmap):
+        return
     with suppress(OSError, ValueError, KeyError, BadZipFile, ResultError), ZipFile(_path(digest)) as archive:
         if archive.testzip():
             return

@@ -15,11 +15,12 @@ from jmgtlab.fem.parallel import WORLD
 from jmgtlab.results import storage
 from jmgtlab.solver import estimate
 from jmgtlab.solver.expected_wave import expected_wave
-from jmgtlab.solver.plan import make_plan, size_of
+from jmgtlab.solver.plan import make_plan
 from jmgtlab.solver.process_state import warnings_kept_quiet
 from jmgtlab.solver.progress import Progress, announce
 from jmgtlab.solver.relay import Relay
 from jmgtlab.solver.run_to_end import prepared, run_to_end
+from jmgtlab.solver.step_counts import size_of
 
 # By `estimate`, on one core: a stage that is hardly waited for, and the longest that a search will plan.
 QUICK_SECONDS, LONGEST_SECONDS = 4.0, 600.0

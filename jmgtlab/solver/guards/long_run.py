@@ -9,7 +9,8 @@ from jmgtlab.case.syntax.units import pretty
 from jmgtlab.errors import JmgtlabWarning
 from jmgtlab.fem.problem import Problem
 from jmgtlab.solver import estimate
-from jmgtlab.solver.plan import Plan, size_of
+from jmgtlab.solver.plan import Plan
+from jmgtlab.solver.step_counts import size_of
 
 _LONG_SECONDS = 600
 

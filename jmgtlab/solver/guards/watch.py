@@ -57,6 +57,7 @@ class Watch:
                 Finding(Kind.OUTSIDE_MODEL, "|k u| passed 1, outside the model's range.", "Lower the amplitude or k.")
             )
         if stepper.step % self._check_every == 0 or stepper.step == self._plan.steps:
+            self._check_stability(stepper)
             self._check_front(stepper)
         return [bool(flag) for flag in shared]
 
@@ -77,6 +78,15 @@ class Watch:
         worst = (float(badness.max()), nodes[badness.argmax()].tolist()) if badness.size else (-np.inf, [])
         point = max(self._problem.ranks.comm.allgather(worst))[1]
         return ", ".join(f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False))
+
+    def _check_stability(self, stepper: Stepper) -> None:
+        """The plan's limit is an estimate, and a linear wave that outgrows it may stay finite."""
+        if stepper.is_unstable():
+            raise BlowUpError(
+                f"Stopped at t = {pretty(stepper.time, 's', 4)}, near {self._place(np.abs(stepper.field('u')))}: the "
+                f"explicit step of {pretty(stepper.dt, 's')} is unstable. State one half as long, or use "
+                'scheme = "newmark".'
+            )
 
     def _check_front(self, stepper: Stepper) -> None:
         problem = self._problem

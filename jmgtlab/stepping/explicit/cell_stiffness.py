@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.explicit import stability
-from jmgtlab.stepping.explicit.choice import operators_of
+from jmgtlab.stepping.explicit.choice import operator_key, operators_of
 from jmgtlab.stepping.explicit.local_steps import beside
 from jmgtlab.stepping.explicit.operators import Operators
 
@@ -21,8 +20,7 @@ def of_cells(problem: Problem, penalty: float | str) -> np.ndarray:
         operators, unit = operators_of(problem, penalty), stability.undamped_limit(problem, penalty)
         return of_operator(operators, lambda field: operators.A(unit, field, field)) / unit**2
 
-    key = penalty, problem.case.numerics.face_size, derived.precision(problem.case)
-    return problem.space.kept("cell stiffness", key, measure)
+    return problem.space.kept("cell stiffness", operator_key(problem, penalty), measure)
 
 
 def of_operator(operators: Operators, apply: Callable[[np.ndarray], np.ndarray], turns: int = _TURNS) -> np.ndarray:

@@ -12,6 +12,11 @@ from jmgtlab.stepping.explicit.operators import Operators
 from jmgtlab.stepping.explicit.simplex_operators import SimplexOperators
 
 
+def operator_key(problem: Problem, penalty: float | str) -> tuple[float | str, ...]:
+    """What A depends on, beside the space."""
+    return penalty, problem.case.numerics.face_size, derived.precision(problem.case)
+
+
 def operators_of(problem: Problem, penalty: float | str) -> Operators:
     space, face_size = problem.space, problem.case.numerics.face_size
     dtype = np.float32 if derived.precision(problem.case) == "single" else np.float64
@@ -27,4 +32,4 @@ def operators_of(problem: Problem, penalty: float | str) -> Operators:
         assert isinstance(space, SimplexSpace)
         return SimplexOperators(space, space.penalties(penalty, face_size), dtype, driven)
 
-    return space.kept("explicit", (penalty, face_size, dtype, problem.kept("drive key", drive_key)), build)
+    return space.kept("explicit", (operator_key(problem, penalty), problem.kept("drive key", drive_key)), build)

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.stepping.explicit import cell_stiffness, stability
-from jmgtlab.stepping.explicit.choice import operators_of
+from jmgtlab.stepping.explicit.choice import operator_key, operators_of
 from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, PLAIN_TOP, LocalSteps, Turns, beside, most_in_middle
 from jmgtlab.stepping.explicit.operators import Operators
 from jmgtlab.stepping.explicit.polynomial import MOST_ROOTS, Polynomial, with_top
@@ -57,9 +56,8 @@ class _Option(NamedTuple):
 
 def local_steps_for(problem: Problem, wish: Wish) -> LocalSteps | None:
     """None unless they are stable and pay."""
-    numerics = problem.case.numerics
-    operator = numerics.face_size, derived.precision(problem.case), problem.viscous_times
-    key = *operator, problem.is_linear, problem.captures_shocks, numerics.end, wish
+    operator = operator_key(problem, wish.penalty), problem.viscous_times
+    key = operator, problem.is_linear, problem.captures_shocks, problem.case.numerics.end, wish
     return problem.space.kept("local steps", key, lambda: _search(problem, wish))
 
 

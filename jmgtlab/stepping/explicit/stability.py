@@ -13,9 +13,8 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
-from jmgtlab.stepping.explicit.choice import operators_of
+from jmgtlab.stepping.explicit.choice import operator_key, operators_of
 from jmgtlab.stepping.explicit.lag import viscous_share
 from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, LocalSteps, Turns, most_in_middle
 from jmgtlab.stepping.explicit.operators import Operators
@@ -39,7 +38,7 @@ _DRAWS = 20_000
 
 
 def _key(problem: Problem, penalty: float | str) -> Hashable:
-    return penalty, problem.case.numerics.face_size, derived.precision(problem.case), problem.viscous_times
+    return operator_key(problem, penalty), problem.viscous_times
 
 
 def is_stable(problem: Problem, penalty: float | str, allowance: float, dt: float, tau: float = 0.0) -> bool:
@@ -71,8 +70,7 @@ def undamped_limit(problem: Problem, penalty: float | str) -> float:
             np.sqrt(12 / (_FROM_BELOW * _largest_eigenvalue(operators, lambda x: operators.A(unit, x))))
         )
 
-    numerics = problem.case.numerics
-    return problem.space.kept("undamped limit", (penalty, numerics.face_size, derived.precision(problem.case)), search)
+    return problem.space.kept("undamped limit", operator_key(problem, penalty), search)
 
 
 def lagged_share(operators: Operators, allowance: float) -> np.ndarray:
