@@ -13,8 +13,8 @@ from jmgtlab.cells.lines import Lines
 from jmgtlab.errors import CaseError
 from jmgtlab.meshing.sizes import box_of
 
-# No edge is followed that would leave a cell under this share of the size there.
-_THINNEST = 0.3
+# No edge is followed that would leave a cell under this share of the size there: an interface, and any other.
+_THINNEST_LAYER, _THINNEST = 0.01, 0.3
 # A polynomial cannot follow the field across a jump in density by more than this factor.
 SHARP_CONTRAST = 20.0
 _SAMPLES = 400
@@ -45,11 +45,15 @@ class _Axis:
             sizes = np.minimum(sizes, size + beside)
         return sizes + (numerics.layer_grading or 0.0) * np.abs(places - inside)
 
-    def _wanted_breaks(self) -> Iterator[float]:
-        densities = [material.rho for material in derived.materials(self._case)]
-        if max(densities) > SHARP_CONTRAST * min(densities):
-            yield from (x for region in self._case.regions for x in region.ranges.get(self._axis, ()))
-        yield from (x for part in sorted(self._finer, key=lambda part: part.size) for x in part[:2])
+    def _wanted_breaks(self) -> Iterator[tuple[float, float]]:
+        """Each with the thinnest cell that it may leave. Interfaces come first, so that no zone displaces one."""
+        materials = derived.materials(self._case)
+        densities = [material.rho for material in materials]
+        is_sharp = max(densities) > SHARP_CONTRAST * min(densities)
+        for region, material in zip(self._case.regions, materials[1:], strict=True):
+            if is_sharp or (region.h and material != materials[0]):
+                yield from ((x, _THINNEST_LAYER) for x in region.ranges.get(self._axis, ()))
+        yield from ((x, _THINNEST) for part in sorted(self._finer, key=lambda part: part.size) for x in part[:2])
 
     def source_breaks(self) -> list[float]:
         ends = [x for source in self._case.sources for x in box_of(self._case, source, self._bounds)[:, self._axis]]
@@ -57,8 +61,8 @@ class _Axis:
 
     def _breaks(self) -> np.ndarray:
         breaks = [*self._bounds[:, self._axis], *self._stated, *self.source_breaks()]
-        for place in self._wanted_breaks():
-            is_clear = np.abs(np.subtract(breaks, place)).min() > _THINNEST * self._size_at(np.array([place]))[0]
+        for place, thinnest in self._wanted_breaks():
+            is_clear = np.abs(np.subtract(breaks, place)).min() > thinnest * self._size_at(np.array([place]))[0]
             if is_clear and self._stated[0] < place < self._stated[1]:
                 breaks.append(place)
         ordered = np.unique(breaks)

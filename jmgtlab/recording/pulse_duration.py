@@ -36,7 +36,7 @@ class PulseDuration(Recorder):
     def record(self, stepper: Stepper) -> None:
         if stepper.step % self._stride == 0:
             u = stepper.raw_u
-            rows = u.reshape(len(u) if u.ndim > 1 else 1, -1)
+            rows = u.reshape(len(u), math.prod(u.shape[1:])) if u.ndim > 1 else u[None]
             start, span = stepper.step * self._ticks_per_step, self._stride * self._ticks_per_step
             add_squares(rows, self._sums, self._due, *self._ladders, start, span)
 

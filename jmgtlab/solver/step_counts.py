@@ -13,7 +13,7 @@ from jmgtlab.stepping.explicit.local_choice import Wish, local_steps_for
 from jmgtlab.stepping.explicit.local_steps import LocalSteps
 from jmgtlab.stepping.explicit.stability import undamped_limit
 
-_FEWEST_STEPS = 100
+_FEWEST_STEPS, _FEWEST_IN_A_PERIOD = 100, 24
 # By `estimate`: in a shorter run, finding local steps takes as long as they save.
 _LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
 # In radians: what local steps may cost a wave's phase.
@@ -33,7 +33,7 @@ def accurate_steps(problem: Problem, wave: Wave | None, scheme: str) -> int:
     if wave is not None:
         per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
         # Not by τ, so that the runs of a sweep over τ share their steps.
-        steps = max(per_period, 24, 8 * harmonics) * wave.frequency * numerics.end
+        steps = max(per_period, _FEWEST_IN_A_PERIOD, 8 * harmonics) * wave.frequency * numerics.end
     else:
         # With no known frequency, follow whatever the mesh can carry.
         steps = 2 * numerics.degree * fastest_speed(problem) * numerics.end / problem.domain.h_max
@@ -60,7 +60,8 @@ def local_steps(
         wanted = seconds > _LOCAL_SECONDS and plain > _LOCAL_STEPS
     if not wanted or gives_pressure(problem):
         return None
-    wish = Wish(penalty, allowance, plain, fewest, _lagless_steps(problem, wave, fewest), insists)
+    radians = 2 * np.pi * (wave.frequency * case.numerics.end if wave else fewest / _FEWEST_IN_A_PERIOD)
+    wish = Wish(penalty, allowance, plain, fewest, _lagless_steps(problem, wave, fewest), radians, insists)
     return local_steps_for(problem, wish)
 
 
@@ -71,5 +72,7 @@ def _lagless_steps(problem: Problem, wave: Wave | None, accurate: int) -> float:
     if wave is None:
         return math.inf if is_fourth_order else accurate
     size = 2 * np.pi * numerics.degree / wave.points_per_wavelength * problem.domain.cell.effective_size
-    most = min(_MOST_LAG, phase_error(numerics.degree, size, wave.path_phase) if is_fourth_order else math.inf)
-    return 2 * np.pi * wave.frequency * numerics.end * math.sqrt(wave.path_phase / 24 / most)
+    # Echoes may keep a wave in the domain for the whole run.
+    phase = 2 * np.pi * wave.frequency * numerics.end
+    most = min(_MOST_LAG, phase_error(numerics.degree, size, phase) if is_fourth_order else math.inf)
+    return phase * math.sqrt(phase / 24 / most)

@@ -11,9 +11,10 @@ from jmgtlab.case.numerics import MAX_DEGREE
 from jmgtlab.solver.accuracy import budget, refinement
 from jmgtlab.solver.accuracy.budget import Source
 from jmgtlab.solver.accuracy.first_guess import missed_share
-from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
+from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, outlook, seconds_of
 
-_COARSER = 1 / 1.25
+# The check's cells along an axis over the run's: what is asked for, and the most that will do.
+_COARSER, _SURELY_COARSER = 1 / 1.25, 0.89
 # Of a run that is only a little finer. Closer meshes differ mostly by chance, and the assumed order is cautious.
 _LEAST_STEP, _MOST_STEP = 1.15, 1.2
 # An estimate is not exact, so while runs are quick they aim this much lower.
@@ -50,8 +51,8 @@ class Ladder:
     def _estimates(self, run: xr.Dataset) -> Iterator[tuple[Checked, float]]:
         """Each better than the last, with the margin that it must keep. They end where more is not worth the wait."""
         ratio, case = refinement.refinement_ratio(run), run.jmgt.case
-        if is_checked_from_below(case):
-            coarser = self._stages("coarser check", refinement.check_of(case, run, _COARSER))
+        if is_checked_from_below(case) and _has_fewer_cells(below := refinement.check_of(case, run, _COARSER), run):
+            coarser = self._stages("coarser check", below)
             yield (rough := _checked(run, coarser, _COARSER)), 1.0
             # Only so much finer as the estimate calls for. That run is checked against this one in its turn.
             called_for = (rough.sources[Source.RESOLUTION] / self._aim(rough)) ** (1 / rough.errors.order)
@@ -62,7 +63,7 @@ class Ladder:
                 # Chance weighs more in the near pair, and the assumed order in the far one.
                 mean = math.sqrt(near.sources[Source.RESOLUTION] * far.sources[Source.RESOLUTION])
                 yield near._replace(sources=near.sources | {Source.RESOLUTION: mean}), 1.0
-        growth = ratio ** (sum(axis in run.coords for axis in "xyz") + 1)
+        growth = ratio ** (_dimension(run) + 1)
         finer, errors = refinement.check_of(case, run, ratio), []
         while True:
             seconds = seconds_of(finer)
@@ -77,6 +78,15 @@ class Ladder:
                 if is_last or seconds * growth**rounds > LONGEST_SECONDS:
                     return
             run, finer = check, refinement.check_of(finer, check, ratio)
+
+
+def _dimension(run: xr.Dataset) -> int:
+    return sum(axis in run.coords for axis in "xyz")
+
+
+def _has_fewer_cells(coarser: Case, run: xr.Dataset) -> bool:
+    """Cells come in whole numbers, so a larger size may leave a mesh of a few as it is."""
+    return bool(outlook(coarser).unknowns <= run.attrs["unknowns"] * _SURELY_COARSER ** _dimension(run))
 
 
 def _rounds_needed(errors: list[float], excess: float, ratio: float) -> float:

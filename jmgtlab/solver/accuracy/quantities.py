@@ -14,6 +14,8 @@ from jmgtlab.results.stored_mesh import StoredMesh
 _MOST_POINTS, _MOST_CANDIDATES = 5000, 500_000
 # Of the domain's size. No mesh holds the field this close to a point source, or within a cell of it.
 _NEAR_A_POINT = 1 / 8
+# A peak is sought in so many of the boxes that hold this share of it, at these shares of their edges.
+_MOST_BOXES, _NEAR_THE_PEAK, _ACROSS_A_BOX = 200, 0.8, np.linspace(1e-4, 1 - 1e-4, 17)
 _OF_THE_BEAM = {"focus": "x", "-6 dB length": "length", "-6 dB width": "width", "I_SPPA": "I_SPPA", "power": "power"}
 
 
@@ -113,10 +115,31 @@ def differences(run: xr.Dataset, other: xr.Dataset, case: Case, is_coarser: bool
     return found
 
 
-def _at_our_peak(fields: list[xr.DataArray], meshes: tuple[StoredMesh, ...], peak: float) -> float:
-    """The second field, where the first has this value."""
-    place = meshes[0].place_of(int(np.nanargmin(np.abs(meshes[0].at_nodes(fields[0]) - peak))))
-    return float(meshes[1].sample(fields[1], meshes[1].sampler(place[None]))[0])
+def _summit(mesh: StoredMesh, field: xr.DataArray, sign: int = 1) -> tuple[float, np.ndarray]:
+    """A field's extreme as sampling finds it, with its place.
+
+    A box's nodes keep clear of its faces, where the polynomial through an amplitude is furthest out.
+    """
+    values = np.nan_to_num(sign * mesh.at_nodes(field), nan=-np.inf)
+    height, place = float(values.max()), mesh.place_of(int(values.argmax()))
+    if mesh.layout is not None and len(points := _lines_through_strong_boxes(mesh, values)):
+        found = np.nan_to_num(sign * mesh.sample(field, mesh.sampler(points)).values, nan=-np.inf)
+        if found.max() > height:
+            height, place = float(found.max()), points[found.argmax()]
+    return sign * height, place
+
+
+def _lines_through_strong_boxes(mesh: StoredMesh, values: np.ndarray) -> np.ndarray:
+    """Points along each axis, through the highest node of each box that has one medium."""
+    highest = values.max(axis=1)
+    cells = np.flatnonzero((highest > _NEAR_THE_PEAK * highest.max()) & ~mesh.holds_interface)
+    cells = cells[np.argsort(-highest[cells])[:_MOST_BOXES]]
+    nodes = mesh.places(cells * mesh.element.size + values[cells].argmax(axis=1))
+    lower, upper = mesh.vertices[cells, 0], mesh.vertices[cells, -1]
+    across = lower + _ACROSS_A_BOX[:, None, None] * (upper - lower)
+    is_along = np.eye(mesh.dimension, dtype=bool)[:, None, None]
+    points = np.where(is_along, across, nodes).reshape(-1, mesh.dimension)
+    return points[~mesh.near_point_source(points)]
 
 
 def _peaks(
@@ -124,19 +147,20 @@ def _peaks(
 ) -> Iterator[Difference]:
     high, low = measures.peak_fields(run)
     pairs = list(zip((run, other), meshes, strict=True))
-    highest = [float(np.nanmax(mesh.at_nodes(each[high]))) for each, mesh in pairs]
-    lowest = [float(np.nanmin(mesh.at_nodes(each[low]))) for each, mesh in pairs]
+    highest, tops = zip(*(_summit(mesh, each[high]) for each, mesh in pairs), strict=True)
+    lowest, bottoms = zip(*(_summit(mesh, each[low], -1) for each, mesh in pairs), strict=True)
     scale = max(highest[1], -lowest[1])
     if _has_point_source(case, meshes[0]):
         # Its peak lies on the rim of what is left out around a point, where two meshes have other nodes.
         for quantity, name, values in (("p+", high, highest), ("p-", low, lowest)):
             yield Difference(quantity, values[0], values[1], _where_strong([run[name], other[name]], meshes, case))
         return
-    for quantity, name, values in (("p+", high, highest), ("p-", low, lowest)):
+    for quantity, name, values, place in (("p+", high, highest, tops[0]), ("p-", low, lowest, bottoms[0])):
         peak = _of_values(quantity, values[0], values[1], scale)
         if is_coarser and abs(values[1]) > abs(values[0]):
             # A coarser mesh's highest ripple says nothing of this one's.
-            there = _of_values(quantity, values[0], _at_our_peak([run[name], other[name]], meshes, values[0]), scale)
+            at_our_peak = float(meshes[1].sample(other[name], meshes[1].sampler(place[None]))[0])
+            there = _of_values(quantity, values[0], at_our_peak, scale)
             peak = there if there.relative < peak.relative else peak
         around = _where_strong([run[name], other[name]], meshes, case) if abs(values[1]) > 0.1 * scale else 0.0
         yield peak._replace(relative=max(peak.relative, around))
@@ -153,8 +177,8 @@ def _harmonics(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...
     """By its peak, or by its mean square within 6 dB of that, whichever differs more."""
     for number in run["harmonic"].values if "harmonics" in run else ():
         fields = [each["harmonics"].sel(harmonic=number) for each in (run, other)]
-        ours, theirs = (mesh.at_nodes(field) for mesh, field in zip(meshes, fields, strict=True))
-        peak = _of_values(f"harmonic {number}", float(np.nanmax(ours)), float(np.nanmax(theirs)), 0.0)
+        ours, theirs = (_summit(mesh, field)[0] for mesh, field in zip(meshes, fields, strict=True))
+        peak = _of_values(f"harmonic {number}", ours, theirs, 0.0)
         noise = all(
             "harmonic_is_noise" not in each or each["harmonic_is_noise"].sel(harmonic=number) for each in (run, other)
         )

@@ -74,7 +74,7 @@ class Watch:
 
     def _place(self, badness: np.ndarray) -> str:
         """Where an array (owned cell, node) is largest, over all ranks."""
-        nodes = self._problem.space.nodes.reshape(badness.size, -1)
+        nodes = self._problem.space.nodes.reshape(-1, self._problem.domain.dimension)
         worst = (float(badness.max()), nodes[badness.argmax()].tolist()) if badness.size else (-np.inf, [])
         point = max(self._problem.ranks.comm.allgather(worst))[1]
         return ", ".join(f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jmgtlab.fem.problem import Problem
-from jmgtlab.stepping.explicit import cell_stiffness, stability
+from jmgtlab.stepping.explicit import cell_stiffness, local_echo, stability
 from jmgtlab.stepping.explicit.choice import operator_key, operators_of
 from jmgtlab.stepping.explicit.local_steps import PLAIN_REACH, PLAIN_TOP, LocalSteps, Turns, beside, most_in_middle
 from jmgtlab.stepping.explicit.operators import Operators
@@ -44,6 +44,8 @@ class Wish(NamedTuple):
     accurate: int
     # With no fewer steps than this, the wave could bear the whole lag of uncorrected leapfrog.
     lagless: float
+    # What the wave turns through in the run.
+    radians: float
     # Whether the longest that are stable are wanted, even where they do not pay.
     insists: bool
 
@@ -57,7 +59,8 @@ class _Option(NamedTuple):
 def local_steps_for(problem: Problem, wish: Wish) -> LocalSteps | None:
     """None unless they are stable and pay."""
     operator = operator_key(problem, wish.penalty), problem.viscous_times
-    key = operator, problem.is_linear, problem.captures_shocks, problem.case.numerics.end, wish
+    sources = tuple(cells.tobytes() for cells in problem.labels.source_cells)
+    key = operator, sources, problem.is_linear, problem.captures_shocks, problem.case.numerics.end, wish
     return problem.space.kept("local steps", key, lambda: _search(problem, wish))
 
 
@@ -70,8 +73,10 @@ def _search(problem: Problem, wish: Wish) -> LocalSteps | None:
     factors = np.ones(problem.domain.owned)
     factors[operators.absorbing_cells] = _ABSORBING + _ABSORBING_SOFTENED * wish.allowance
     stiffness = _SAFETY * measured * cell_stiffness.spread(operators, factors)
+    head_on = problem.ranks.max(measured[local_echo.cells_met_head_on(problem)].max(initial=0))
     reaching = [each for each in options if at_boundary * each.dt**2 <= _ABSORBING_REACH * each.polynomial.reach]
-    costs = {each: cost for each in reaching if (cost := _cost(problem, wish, stiffness, each)) < math.inf}
+    quiet = [each for each in reaching if _echoes_little(problem, wish, head_on, each)]
+    costs = {each: cost for each in quiet if (cost := _cost(problem, wish, stiffness, each)) < math.inf}
     most = math.inf if wish.insists else wish.plain / _LEAST_GAIN
     if not costs or min(costs.values()) > most:
         return None
@@ -84,6 +89,15 @@ def _search(problem: Problem, wish: Wish) -> LocalSteps | None:
             return local
         steps = math.ceil(_MEND_MARGIN * excess * steps)
     return None
+
+
+def _echoes_little(problem: Problem, wish: Wish, stiffness: float, option: _Option) -> bool:
+    """`stiffness` is that of the stiffest absorbing cell that the wave meets head on."""
+    if not stiffness:
+        return True
+    share = float(_shares(np.array(_SAFETY * _ABSORBING * stiffness), option))
+    nearness = share * stiffness * option.dt**2 / option.polynomial.roots[0]
+    return local_echo.is_faint(nearness, wish.radians / option.steps, problem.domain.dimension)
 
 
 def _mended(operators: Operators, stiffness: np.ndarray, option: _Option, cost: float) -> tuple[LocalSteps, float]:
