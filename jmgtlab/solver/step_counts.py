@@ -60,9 +60,15 @@ def local_steps(
         wanted = seconds > _LOCAL_SECONDS and plain > _LOCAL_STEPS
     if not wanted or gives_pressure(problem):
         return None
-    radians = 2 * np.pi * (wave.frequency * case.numerics.end if wave else fewest / _FEWEST_IN_A_PERIOD)
-    wish = Wish(penalty, allowance, plain, fewest, _lagless_steps(problem, wave, fewest), radians, insists)
-    return local_steps_for(problem, wish)
+    lagless, radians = _lagless_steps(problem, wave, fewest), 2 * np.pi * _periods(problem, wave, fewest)
+    return local_steps_for(problem, Wish(penalty, allowance, plain, fewest, lagless, radians, insists))
+
+
+def _periods(problem: Problem, wave: Wave | None, accurate: int) -> float:
+    """In the run, for the boundary's echo. A manufactured solution measures its own error."""
+    if wave is None:
+        return 0.0 if problem.is_manufactured else accurate / _FEWEST_IN_A_PERIOD
+    return wave.frequency * problem.case.numerics.end
 
 
 def _lagless_steps(problem: Problem, wave: Wave | None, accurate: int) -> float:

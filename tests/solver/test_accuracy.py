@@ -11,7 +11,7 @@ from support import EXAMPLES, JMGTLAB, distance, run, small_arc, tube
 
 import jmgtlab as jl
 from jmgtlab.case.sources import drive
-from jmgtlab.solver.accuracy import ending
+from jmgtlab.solver.accuracy import ending, ladder
 from jmgtlab.solver.accuracy.stages import is_quicker_in_double
 
 pytestmark = pytest.mark.filterwarnings("error::jmgtlab.errors.JmgtlabWarning")
@@ -295,3 +295,17 @@ def test_a_large_b_in_small_cells_is_left_to_newmark():
     )
     assert is_quicker_in_double(pilot.replace(precision="single"))
     assert not is_quicker_in_double(pilot.replace(precision="single", b=0))
+
+
+def test_a_standing_waves_peak_on_a_grid_is_right_between_the_nodes_too():
+    bone = {"x": ["12.1 mm", "20 mm"], "c": 4000, "rho": 1900}
+    line = {"shape": "grid", "lower": [0], "upper": [0.02]}
+    run = jl.solve(asking("5 %", geometry=line, regions=[bone], boundaries={"absorbing": "xmin"}, harmonics=1))
+    peak = 1e5 * (1 + jl.closed_forms.reflection(1.5e6, 7.6e6))
+    assert float(run.jmgt.sample(np.linspace(0, 0.012, 900), "harmonics").max()) == pytest.approx(peak, rel=0.05)
+
+
+def test_a_slow_run_on_a_few_cells_is_not_checked_against_itself(monkeypatch):
+    monkeypatch.setattr(ladder, "QUICK_SECONDS", 0.0)
+    run = jl.solve(asking("5 %", length="2 mm", probes=[], q=5, h="1 mm"))
+    assert "coarser check" not in run.stages and json.loads(run.error_sources)["resolution"] > 1e-6

@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 from itertools import product
@@ -11,7 +12,8 @@ import jmgtlab as jl
 
 MPIEXEC = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "2"]
 
-# A rank that waits gives its core to the other test.
+# The ranks share one core and a rank that waits gives it up, since another test has the other core.
+ON_ONE_CORE = ["taskset", "-c", str(max(os.sched_getaffinity(0)))] if shutil.which("taskset") else []
 YIELDING = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
 
 CASES = {
@@ -47,6 +49,15 @@ CASES = {
         source={"frequency": 3e5, "power": 1, "transducer": {"shape": "bowl", "aperture": 0.005, "depth": 0.001}},
         numerics={"q": 2, "h": "1.5 mm", "t_end": "8 us"},
         record={"probes": [[0.006, 0, 0]], "harmonics": 1, "heat_source": True, "velocity": True},
+    ),
+    "a burst in one cell": lambda: grid([0], [1], q=7, h="1 mm", cycles=4, t_end="5 us"),
+    "correction": lambda: grid(
+        [-1, -4],
+        [8, 4],
+        regions=[{"center": [0.003, 0.002], "radius": 0.0015, "c": 2000}],
+        transducer={"shape": "array", "centers": [[0, -0.002], [0, 0.002]], "element_diameter": "2 mm"},
+        source={"frequency": 5e5, "ramp_cycles": 1, "focus": [0.006, 0], "correction": "time_reversal"},
+        numerics={"h": "1.2 mm", "t_end": "14 us"},
     ),
     "local steps along y": lambda: grid(
         [0, -12],
@@ -84,7 +95,7 @@ grid_layout._NODES_IN_A_SLAB = 700
 for case in sorted(glob("*.toml")):
     assert not app(["run", case], standalone_mode=False)
 """
-    done = run(*MPIEXEC, sys.executable, "-c", script, cwd=folder, timeout=500, env=YIELDING)
+    done = run(*ON_ONE_CORE, *MPIEXEC, sys.executable, "-c", script, cwd=folder, timeout=500, env=YIELDING)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Wrote") == len(CASES) * len(SCHEMES)
     return folder

@@ -123,3 +123,17 @@ def test_the_steps_that_a_run_reports_can_be_stated():
 def test_a_sweep_shares_its_clock():
     runs = jl.sweep(layered(tissue="liver", pressure="3 MPa"), tau=[0, 1e-8], workers=1, cache=False)
     assert runs.probe_u.notnull().all()
+
+
+@pytest.mark.parametrize(("q", "h"), [(6, "0.4 mm"), (7, "0.5 mm")])
+def test_an_absorbing_end_echoes_no_more_than_with_the_longest_plain_step(q, h):
+    run = jl.solve(tube(q=q, h=h, local_steps=True, cycles=5, probes=[["2 mm"]], t_end="22 us"))
+    assert run.attrs["local_turns"] >= 3
+    assert float(abs(run.probe_u.sel(step_time=slice(10e-6, None))).max()) < 0.005 * 1e5
+
+
+def test_a_wave_that_rings_between_walls_keeps_its_phase():
+    film = {"x": ["4 mm", "4.15 mm"], "b": 3e-3, "rho": 100}
+    case = tube(regions=[film], boundaries={"default": "rigid"}, q=5, cycles=5, t_end="100 us", scheme="explicit")
+    local, plain = (jl.solve(case.replace(local_steps=each)) for each in (True, False))
+    assert distance(local.u, plain.u) < 0.02
