@@ -8,6 +8,7 @@ import numpy as np
 from timing import ROOT, in_fresh_process, timed_solve
 
 import jmgtlab as jl
+from jmgtlab.solver.accuracy.refinement import rescaled
 
 # p+, p− and harmonics 1 to 5 in Pa, from an independent one-way solution of Westervelt's equation.
 THERAPY = 1e6 * np.array([15.45, 6.91, 8.608, 3.255, 1.680, 0.996, 0.641])
@@ -19,8 +20,17 @@ def example(name):
 
 
 def on_axis(run, name, start):
-    x = np.linspace(start, run.jmgt.case.geometry.length, 1501)
+    x = np.linspace(start, run.jmgt.case.geometry.bounds[1, 0], 1501)
     return abs(run.jmgt.sample(np.column_stack([x, 0 * x]), name)).max("point").values
+
+
+def therapy_measures(run):
+    return np.hstack([on_axis(run, name, 0.03) for name in ("steady_max", "steady_min", "harmonics")])
+
+
+def therapy_error(measures):
+    """The worst, over what is allowed."""
+    return float((abs(measures / THERAPY - 1) / ALLOWED).max())
 
 
 def kwave_measures(case, *settings):
@@ -44,44 +54,46 @@ def compare(findings, title, limit, ours, run_kwave, target):
     return best
 
 
+def on_triangles(findings):
+    """The seconds of the same bowl on a tuned mesh."""
+    case = jl.load_case(ROOT / "benchmarks" / "hifu_water_triangles.toml")
+    (seconds, run), (plain_seconds, plain) = timed_solve(case, 2), timed_solve(case.replace(local_steps=False), 1)
+    error, steps = therapy_error(therapy_measures(run)), plain.attrs["steps"]
+    findings.add("Therapy bowl on triangles", f"{seconds:.2f} s; {error:.2f} of the allowed error")
+    findings.add("Its gain from local steps", f"{plain_seconds / seconds:.1f}×; {run.attrs['steps']} steps for {steps}")
+    return seconds
+
+
 def therapy(findings):
     case, ours = example("hifu_water_tuned"), {}
-
-    def error(measures):
-        return float((abs(measures / THERAPY - 1) / ALLOWED).max())
-
     for factor in (1.5, 1.25, 1, 0.8):
-        sizes = {f"regions.{index}.h": factor * region.h for index, region in enumerate(case.regions)}
-        seconds, run = timed_solve(case.replace(h=factor * case.numerics.h, **sizes), 2)
-        measures = np.hstack([on_axis(run, name, 0.03) for name in ("steady_max", "steady_min", "harmonics")])
-        ours["as stated" if factor == 1 else f"sizes × {factor}"] = seconds, error(measures)
+        seconds, run = timed_solve(rescaled(case, 1 / factor), 2)
+        measures = therapy_measures(run)
+        ours["as stated" if factor == 1 else f"sizes × {factor}"] = seconds, therapy_error(measures)
         if factor == 1:
             misses = ", ".join(f"{miss:+.1%}" for miss in measures / THERAPY - 1)
             findings.add(
                 "Therapy bowl as stated", f"{seconds:.2f} s, set-up {run.attrs['setup_seconds']:.2f} s; {misses}"
             )
-            plain_seconds, plain = timed_solve(case.replace(local_steps=False), 1)
-            steps = plain.attrs["steps"]
-            findings.add(
-                "Gain from local steps", f"{plain_seconds / seconds:.1f}×; {run.attrs['steps']} steps for {steps}"
-            )
-            double = jl.solve(case.replace(precision="double", steps=steps))
-            gap = float(abs(plain.u - double.u).max() / abs(double.u).max())
-            findings.add(f"Single against double precision, after {steps} steps", f"{gap:.1e} of the peak")
+            double = jl.solve(case.replace(precision="double", steps=run.attrs["steps"]))
+            gap = float(abs(run.u - double.u).max() / abs(double.u).max())
+            findings.add(f"Single against double precision, after {run.attrs['steps']} steps", f"{gap:.1e} of the peak")
 
     def run_kwave():
+        same_bowl = example("hifu_water").replace(t_end=case.numerics.t_end)
         tried = ((10, 0.3), (12, 0.3), (14, 0.3), (15, 0.3), (16, 0.3), (15, 0.45), (17, 0.45))
-        runs = {f"{points} points, CFL {cfl}": kwave_measures(case, points, cfl, 2) for points, cfl in tried}
-        return {settings: (seconds, error(measures)) for settings, (seconds, measures) in runs.items()}
+        runs = {f"{points} points, CFL {cfl}": kwave_measures(same_bowl, points, cfl, 2) for points, cfl in tried}
+        return {settings: (seconds, therapy_error(measures)) for settings, (seconds, measures) in runs.items()}
 
     _, *theirs = compare(findings, "Therapy bowl to the reference", 1, ours, run_kwave, "≥ 7×; the goal is 10×")
-    seconds, run = timed_solve(example("hifu_water"), 2)
-    measures = np.hstack([on_axis(run, name, 0.03) for name in ("steady_max", "steady_min", "harmonics")])
+    meshed, (seconds, run) = on_triangles(findings), timed_solve(example("hifu_water"), 2)
+    error = therapy_error(therapy_measures(run))
     findings.add(
         "Therapy bowl from its accuracy, with pilot and check",
-        f"{seconds:.2f} s; {error(measures):.2f} of the allowed error; estimate {run.attrs['estimated_error']:.1%}",
+        f"{seconds:.2f} s; {error:.2f} of the allowed error; estimate {run.attrs['estimated_error']:.1%}",
     )
     for peer in theirs:
+        findings.add("Therapy bowl on triangles, sooner than k-Wave", f"{peer / meshed:.1f}×")
         findings.add("Therapy bowl from its accuracy, sooner than k-Wave", f"{peer / seconds:.1f}×", "≥ 3×")
     findings.add("Therapy bowl, peak memory", f"{in_fresh_process(case, 2)[1][0]:.2f} GB", "< 1.5 GB")
 

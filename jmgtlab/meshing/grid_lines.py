@@ -17,6 +17,8 @@ from jmgtlab.meshing.sizes import box_of
 _THINNEST_LAYER, _THINNEST = 0.01, 0.3
 # A polynomial cannot follow the field across a jump in density by more than this factor.
 SHARP_CONTRAST = 20.0
+# From this one on it follows poorly, so a line is drawn where one can be.
+_LINED_CONTRAST = 3.0
 _SAMPLES = 400
 
 
@@ -49,8 +51,8 @@ class _Axis:
         """Each with the thinnest cell that it may leave. Interfaces come first, so that no zone displaces one."""
         materials = derived.materials(self._case)
         densities = [material.rho for material in materials]
-        is_sharp = max(densities) > SHARP_CONTRAST * min(densities)
         for region, material in zip(self._case.regions, materials[1:], strict=True):
+            is_sharp = max(max(densities) / material.rho, material.rho / min(densities)) > _LINED_CONTRAST
             if is_sharp or (region.h and material != materials[0]):
                 yield from ((x, _THINNEST_LAYER) for x in region.ranges.get(self._axis, ()))
         yield from ((x, _THINNEST) for part in sorted(self._finer, key=lambda part: part.size) for x in part[:2])

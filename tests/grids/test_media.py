@@ -103,8 +103,9 @@ def test_a_plane_shock_in_two_dimensions_is_that_on_a_line(axisymmetric):
     assert float(plane.heat_power) / section == pytest.approx(float(alone.heat_power), rel=0.1)
 
 
-def test_a_foil_with_its_own_size_gets_grid_lines_that_no_zone_displaces():
-    foil = {"x": ["4 mm", "4.05 mm"], "c": 2800, "rho": 7800, "h": "0.4 mm"}
+@pytest.mark.parametrize(("rho", "h"), [(7800, None), (2700, "0.4 mm")])
+def test_a_foil_that_is_heavy_or_has_a_size_gets_grid_lines_that_no_zone_displaces(rho, h):
+    foil = {"x": ["4 mm", "4.05 mm"], "c": 2800, "rho": rho, "h": h}
     zone = {"x": ["3 mm", "3.98 mm"], "h": "0.3 mm"}
     run = jl.solve(grid([0], [8], regions=[foil], refine=[zone], harmonics=1, boundaries={"absorbing": "xmin"}))
-    assert run.jmgt.sample([0.006], "harmonics").item() == pytest.approx(through_plate(5e-5, 2800, 7800), rel=2e-3)
+    assert run.jmgt.sample([0.006], "harmonics").item() == pytest.approx(through_plate(5e-5, 2800, rho), rel=2e-3)

@@ -34,14 +34,14 @@ def test_a_solver_without_the_b_term_fails_the_report(tmp_path):
     assert "material.b / material.c**2" in source.read_text()
     source.write_text(source.read_text().replace("material.b / material.c**2", "0.0"))
 
-    # Its second study is not at stake, so coarser meshes serve.
+    # Coarser meshes show it too.
     notebook = tmp_path / "notebooks" / "2_known_solution.ipynb"
-    notebook.write_text(notebook.read_text().replace("n=[12, 24]", "n=[6, 12]"))
+    notebook.write_text(notebook.read_text().replace("[6, 12, 24] if", "[6, 12] if").replace("n=[12, 24]", "n=[6, 12]"))
 
     env = {"PYTHONPATH": str(tmp_path)} | ONE_CORE
     done = run(*JMGTLAB, "reproduce", "--quick", "--only", "2", "-o", "out", cwd=tmp_path, env=env)
     assert done.returncode == 1
-    assert "Error in u: τ = 1e-06, q = 3, n = 24" in done.stdout
+    assert "Error in u: τ = 1e-06, q = 3, n = 12" in done.stdout
     report = (tmp_path / "out" / "report.html").read_text()
     assert "some checks failed" in report and "Skipped in this run: 1_tour.ipynb, 3_" in report
 

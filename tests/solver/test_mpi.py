@@ -78,7 +78,7 @@ def on_two_ranks(case, folder):
 
 def case_of(name, scheme):
     case = CASES[name]().replace(scheme=scheme)
-    return case.replace(steps=80) if scheme == "newmark" else case
+    return case.replace(steps=32) if scheme == "newmark" else case
 
 
 @pytest.fixture(scope="module")

@@ -14,14 +14,17 @@ class GhostExchange:
         if self._ranks.size > 1:
             shared = batches.space.domain.shared_faces(marked)
             self._sent, self._received = self._places(*shared.own), self._places(*shared.of_ghosts)
-            self._counts = (shared.counts * self._sent.shape[1]).tolist()
+            self._counts = (shared.counts * 2 * pairs // batches.space.domain.cell.faces).tolist()
 
-    def _places(self, cells: np.ndarray, faces: np.ndarray) -> np.ndarray:
-        batches, width = self._batches, self._batches.width
-        on_face = self._pairs // batches.space.domain.cell.faces
-        within = 2 * width * np.arange(on_face)[:, None] + [0, 1 if self._interleaved else width]
-        starts = batches.start_of(cells, 2 * self._pairs) + self._interleaved * batches.lane[cells]
-        return (starts + 2 * width * on_face * faces)[:, None] + within.ravel()
+    def _places(self, cells: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray | slice, ...]:
+        """An index into `_by_face`."""
+        return self._batches.batch[cells], faces, slice(None), self._batches.lane[cells]
+
+    def _by_face(self, traces: np.ndarray) -> np.ndarray:
+        """A view (batch, face, row, lane, what lies side by side)."""
+        faces, side_by_side = self._batches.space.domain.cell.faces, 1 + self._interleaved
+        rows = 2 * self._pairs // faces // side_by_side
+        return traces.reshape(len(traces), faces, rows, self._batches.width, side_by_side, copy=False)
 
     def beside(self, marked: np.ndarray) -> "GhostExchange":
         """For the faces of these cells alone. Ghosts are marked too."""
@@ -29,6 +32,7 @@ class GhostExchange:
 
     def __call__(self, traces: np.ndarray) -> None:
         if self._ranks.size > 1:
-            arriving = np.empty_like(sent := traces.take(self._sent))
+            by_face = self._by_face(traces)
+            arriving = np.empty_like(sent := np.ascontiguousarray(by_face[self._sent]))
             self._ranks.comm.Alltoallv([sent, self._counts], [arriving, self._counts])
-            traces.reshape(-1)[self._received] = arriving
+            by_face[self._received] = arriving
