@@ -12,7 +12,7 @@ import xarray as xr
 from jmgtlab.results.layout import on_grid
 from jmgtlab.results.stored_mesh import StoredMesh
 
-# The patch's radius, in cells, and at most in wavelengths. The fit then follows a standing wave within 0.1 %.
+# The patch's radius, in cells, and at most in wavelengths. A wider one could not follow a standing wave.
 _CELLS, _WAVELENGTHS = 0.6, 1 / 6
 _DEGREE = 4
 # The share of the radius within which nodes take the fit's value.
