@@ -1,6 +1,7 @@
 """Start-up, the paper's arc and a search for an accuracy, against earlier releases from the git history."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from timing import OUTPUT, ROOT, relative_l2
 import jmgtlab as jl
 
 RELEASES = {1: "b54bb0e", 2: "ddf249a"}
+DEFAULTS_SINCE_RELEASE_1 = re.compile(r"^(shock_capturing = true|phase = 0.0|velocity = false)$", re.MULTILINE)
 SEARCH = """
 import sys, time, jmgtlab as jl
 case = jl.load_case(sys.argv[1])
@@ -86,7 +88,7 @@ def release(findings):
         runs = []
         for q, h in ((3, 1.15), (3, 1), (4, 1.7), (4, 1.5), (5, 2.2)):
             case = arc.replace(q=q, h=h * 1e-3, **extras)
-            case_file.write_text(case.to_toml().replace("shock_capturing = true", ""))
+            case_file.write_text(DEFAULTS_SINCE_RELEASE_1.sub("", case.to_toml()))
             seconds = float(python(code, "-c", ARC, case_file, result)[1])
             runs += [(seconds, q, h)] * (relative_l2(axial(jl.open(result)), converged) <= 0.02)
         best.append(min(runs))

@@ -17,6 +17,8 @@ _JUMP_SHARE = 0.03
 _SHOCK_CHECKS = 30
 # The wave's age over the time in which its steepest slope would become a shock.
 _STEEP = 2.0
+# A drive that the run cannot follow flips the field at every step too, and has its own warning.
+_TOO_SHARP = {Kind.SHARP_DRIVE, Kind.LONG_STEP, Kind.COARSE_MESH}
 
 
 class StepOutgrown(Exception):
@@ -81,7 +83,7 @@ class Watch:
 
     def _check_stability(self, stepper: Stepper) -> None:
         """The plan's limit is an estimate, and a linear wave that outgrows it may stay finite."""
-        if stepper.is_unstable():
+        if stepper.is_unstable() and not self._problem.ranks.max(bool(_TOO_SHARP & self.findings.keys())):
             raise BlowUpError(
                 f"Stopped at t = {pretty(stepper.time, 's', 4)}, near {self._place(np.abs(stepper.field('u')))}: the "
                 f"explicit step of {pretty(stepper.dt, 's')} is unstable. State one half as long, or use "

@@ -35,8 +35,8 @@ from jmgtlab.stepping.stepper import Stepper
 
 # Measuring the energy costs a third of a step, so a large run does it only this often.
 _ENERGIES_PER_PERIOD, _LARGE = 12, 20_000
-# A growth that is looked into, and the second difference in time, over the field, that no stable wave reaches.
-_GROWTH, _FLIPPING = 2.0, 3.5
+# A growth that is looked into, and the share of the loudest value from which a flipping one is an instability.
+_GROWTH, _FLIPPING = 2.0, 0.3
 
 
 class Explicit(Stepper):
@@ -112,8 +112,10 @@ class Explicit(Stepper):
         if not 0 < _GROWTH * before < self._loudest:
             return False
         earlier, now, later = (self._levels[(self.step + ahead) % 3] for ahead in (-1, 0, 1))
-        bend, height = ranks.max([np.abs(earlier - 2 * now + later).max(initial=0), np.abs(now).max(initial=0)])
-        return bool(bend > _FLIPPING * height > _FLIPPING * before)
+        flips = (np.signbit(now) != np.signbit(earlier)) & (np.signbit(now) != np.signbit(later))
+        grows = np.abs(later) > np.abs(now)
+        flipping = ranks.max(np.abs(now[flips & grows]).max(initial=0))
+        return bool(flipping > _FLIPPING * self._loudest)
 
     def advance(self) -> None:
         self.step += 1
