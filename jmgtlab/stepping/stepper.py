@@ -63,10 +63,6 @@ class Stepper(ABC):
     def in_batches(self) -> tuple[Batches, np.ndarray]:
         """u as the kernels read it, with its layout."""
 
-    def is_unstable(self) -> bool:
-        """Whether the step has made a wave of its own since this was last asked. Every rank must ask."""
-        return False
-
     def captured_loss(self) -> CapturedLoss | None:
         """A meter of what the scheme itself dissipates, if it does."""
         return None

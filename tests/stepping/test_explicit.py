@@ -218,19 +218,3 @@ def test_a_loss_near_the_limit_leaves_shorter_steps_stable_too(b, whole):
     step = jl.solve(case).attrs["dt"]
     for share in (0.8, 0.65):
         assert float(jl.solve(case.replace(max_dt=share * step)).u_max.max()) < 3
-
-
-def test_an_unstable_step_is_stopped_while_the_field_is_still_finite(monkeypatch):
-    case = cavity(b=0.003, scheme="explicit", t_end=20)
-    limit = stable_step(Problem(case), "sharp", 0.0)
-    monkeypatch.setattr("jmgtlab.solver.plan.stable_step", lambda *_: np.inf)
-    with pytest.raises(jl.BlowUpError, match=r"explicit step of .* is unstable") as stopped:
-        jl.solve(case.replace(dt=1.2 * limit, t_end=4))
-    assert np.isfinite(stopped.value.partial.u_max).all()
-
-
-@pytest.mark.filterwarnings("ignore::jmgtlab.errors.ResolutionWarning")
-@pytest.mark.parametrize("pressure", ["1e5 * exp(-(t/1e-7 - 26)**2)", "1e2 * t/1e-6 + where(t > 1.2e-6, 1e5, 0)"])
-def test_a_steep_rise_is_no_instability(pressure):
-    case = tube(pressure=pressure, ramp_cycles=0, t_end="3 us", scheme="explicit")
-    assert all(jl.solve(case.replace(steps=steps)).attrs["complete"] for steps in range(100, 130))

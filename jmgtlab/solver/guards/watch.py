@@ -17,8 +17,6 @@ _JUMP_SHARE = 0.03
 _SHOCK_CHECKS = 30
 # The wave's age over the time in which its steepest slope would become a shock.
 _STEEP = 2.0
-# A drive that the run cannot follow flips the field at every step too, and has its own warning.
-_TOO_SHARP = {Kind.SHARP_DRIVE, Kind.LONG_STEP, Kind.COARSE_MESH}
 
 
 class StepOutgrown(Exception):
@@ -59,7 +57,6 @@ class Watch:
                 Finding(Kind.OUTSIDE_MODEL, "|k u| passed 1, outside the model's range.", "Lower the amplitude or k.")
             )
         if stepper.step % self._check_every == 0 or stepper.step == self._plan.steps:
-            self._check_stability(stepper)
             self._check_front(stepper)
         return [bool(flag) for flag in shared]
 
@@ -80,15 +77,6 @@ class Watch:
         worst = (float(badness.max()), nodes[badness.argmax()].tolist()) if badness.size else (-np.inf, [])
         point = max(self._problem.ranks.comm.allgather(worst))[1]
         return ", ".join(f"{axis} = {pretty(round(x, 12), 'm')}" for axis, x in zip("xyz", point, strict=False))
-
-    def _check_stability(self, stepper: Stepper) -> None:
-        """The plan's limit is an estimate, and a linear wave that outgrows it may stay finite."""
-        if stepper.is_unstable() and not self._problem.ranks.max(bool(_TOO_SHARP & self.findings.keys())):
-            raise BlowUpError(
-                f"Stopped at t = {pretty(stepper.time, 's', 4)}, near {self._place(np.abs(stepper.field('u')))}: the "
-                f"explicit step of {pretty(stepper.dt, 's')} is unstable. State one half as long, or use "
-                'scheme = "newmark".'
-            )
 
     def _check_front(self, stepper: Stepper) -> None:
         problem = self._problem

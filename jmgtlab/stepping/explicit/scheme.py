@@ -35,8 +35,6 @@ from jmgtlab.stepping.stepper import Stepper
 
 # Measuring the energy costs a third of a step, so a large run does it only this often.
 _ENERGIES_PER_PERIOD, _LARGE = 12, 20_000
-# A growth that is looked into, and the share of the loudest value from which a flipping one is an instability.
-_GROWTH, _FLIPPING = 2.0, 0.3
 
 
 class Explicit(Stepper):
@@ -81,7 +79,6 @@ class Explicit(Stepper):
         large = problem.domain.total * batches.nodes > _LARGE and frequency > 0
         per_period = 3 if derived.is_large_grid(problem.case) else _ENERGIES_PER_PERIOD
         self._energy_every = int(np.clip(1 / (per_period * frequency * dt), 1, 20)) if large else 1
-        self._loudest = 0.0
         self._look_ahead()
 
     def running(self) -> AbstractContextManager[None]:
@@ -104,18 +101,6 @@ class Explicit(Stepper):
         twice_energy, softening, stiffening, _ = work.totals.tolist()
         self.is_finite, self.ku_range = math.isfinite(twice_energy), (-softening, stiffening)
         self.energy = twice_energy * self._operators.units.mass / (2 * self.dt**2) if measuring else math.nan
-
-    def is_unstable(self) -> bool:
-        """An unstable mode grows, and changes its sign at every step."""
-        ranks, before = self.problem.ranks, self._loudest
-        self._loudest = float(ranks.max(self._work.totals[state.LOUDEST]))
-        if not 0 < _GROWTH * before < self._loudest:
-            return False
-        earlier, now, later = (self._levels[(self.step + ahead) % 3] for ahead in (-1, 0, 1))
-        flips = (np.signbit(now) != np.signbit(earlier)) & (np.signbit(now) != np.signbit(later))
-        grows = np.abs(later) > np.abs(now)
-        flipping = ranks.max(np.abs(now[flips & grows]).max(initial=0))
-        return bool(flipping > _FLIPPING * self._loudest)
 
     def advance(self) -> None:
         self.step += 1
