@@ -29,6 +29,7 @@ def check_consistency(case: Tables) -> None:
     except OverflowError:
         raise CaseError("medium: c, τ or the frequency is too large. Check their units.") from None
     _check_record(case)
+    _check_stretch(case)
     if case.exact is not None and case.exact.manufactured:
         if case.sources or case.initial != Initial() or case.forcing != Forcing():
             raise CaseError("exact.manufactured sets all data itself. Remove source, initial and forcing.")
@@ -70,6 +71,15 @@ def check_dimension(case: Tables, dimension: int) -> None:
             for axis in SPACE[dimension:]:
                 if (key == axis and value is not None) or axis in used:
                     raise CaseError(f"{name}.{key}: the domain has no {axis}. Use only {axes}.")
+
+
+def _check_stretch(case: Tables) -> None:
+    shape = case.geometry
+    if case.numerics.stretch and not (isinstance(shape, Transducer) and shape.dimension == 2):
+        raise CaseError(
+            "numerics.stretch: widens only the triangles of an arc, or of a bowl or a piston about an axis. Remove it; "
+            "on a grid, refine along x alone."
+        )
 
 
 def _check_mesh_file(case: Tables) -> None:

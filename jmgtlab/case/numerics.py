@@ -26,6 +26,7 @@ from jmgtlab.case.syntax.text import fold
 from jmgtlab.case.syntax.units import to_si
 
 MAX_DEGREE = 10
+MAX_STRETCH = 2.0
 STEP_KEYS = ("dt", "steps", "cfl", "dt_scale")
 _NEWMARK_KEYS = ("nonlinearity", "newmark_beta", "newmark_gamma", "newmark_delta", "newmark_eta")
 DEFAULT_SNAPSHOTS = 11
@@ -85,6 +86,7 @@ class Numerics(Table):
     local_steps: Flag | None = None
     grading: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     refine: Annotated[tuple[Zone, ...], Listed] | None = None
+    stretch: Annotated[Number, Field(ge=1, le=MAX_STRETCH)] | None = None
     layer_grading: Annotated[Number, Field(ge=0, le=1)] | None = None
     layer_strength: Annotated[Number, Field(ge=1, le=200)] | None = None
     law_tolerance: Annotated[Number, Field(ge=1e-6, le=0.05)] | None = None

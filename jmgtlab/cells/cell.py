@@ -58,6 +58,10 @@ class Cell(ABC):
     def diameters(self, vertices: np.ndarray) -> np.ndarray:
         """The longest edges."""
 
+    def lengths(self, vertices: np.ndarray, width_share: float) -> np.ndarray:
+        """The diameters, if only this share of a width across x counts."""
+        return self.diameters(vertices * [1.0, width_share, width_share][: self.dimension])
+
     @abstractmethod
     def inward(self, vertices: np.ndarray) -> np.ndarray:
         """Each face's inward normal, over the cell's height above that face: (cell, face, axis)."""

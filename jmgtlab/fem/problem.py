@@ -17,6 +17,7 @@ from jmgtlab.case.media.relaxation import as_columns
 from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.geometry import BuiltShape, Grid, MeshFile
 from jmgtlab.case.shapes.mesh_identity import file_digest, mesh_content
+from jmgtlab.case.slant import width_share
 from jmgtlab.case.syntax.formula import Formula, as_formula
 from jmgtlab.cells.box import Box
 from jmgtlab.errors import CaseError
@@ -66,6 +67,7 @@ def _mesh_key(case: Case, digest: str | None) -> Hashable:
     grading = (
         case.numerics.grading,
         case.numerics.refine,
+        case.numerics.stretch,
         case.numerics.layer_grading,
         len(derived.followed_regions(case)),
     )
@@ -177,10 +179,14 @@ class Problem:
         return 1 + numerics.layer_grading * layer_depth(self.case.geometry, self.labels, centres) / numerics.h
 
     @cached_property
+    def crossings(self) -> np.ndarray:
+        """The time that the wave takes through each cell."""
+        return self.domain.cell.lengths(self.domain.vertices, width_share(self.case)) / self.space.c
+
+    @cached_property
     def longest_crossing(self) -> float:
-        """The time that sound takes through a cell, leaving out those that grow in the layer."""
-        crossing = (self.domain.diameter / self.space.c)[: self.domain.owned]
-        return float(self.ranks.max(crossing[self.layer_growth == 1].max(initial=0)))
+        """Leaving out the cells that grow in the layer."""
+        return float(self.ranks.max(self.crossings[: self.domain.owned][self.layer_growth == 1].max(initial=0)))
 
     def k_at(self, points: np.ndarray) -> np.ndarray:
         """k at points (owned cell, point, axis)."""

@@ -141,7 +141,10 @@ def _add_transducer(occ: Any, shape: Transducer, bounds: np.ndarray, unit: float
 
 def _unstructured(case: Case, shape: BuiltShape, bounds: np.ndarray) -> SimplexMesh:
     assert case.numerics.h is not None
-    dimension, graded, zones = shape.dimension, case.numerics.grading is not None, refinements(case, bounds)
+    dimension, graded = shape.dimension, case.numerics.grading is not None
+    # Stretched cells are even ones in a domain that has been squeezed.
+    squeeze = np.array([1, 1 / (case.numerics.stretch or 1), 1])[:dimension]
+    zones = [zone._replace(box=zone.box * squeeze) for zone in refinements(case, bounds)]
     # OpenCASCADE's tolerances are absolute, so the model is drawn with a size near 1.
     unit = 10.0 ** np.floor(np.log10(np.ptp(shape.bounds if _has_own_layer(case) else bounds, axis=0).max()))
     largest = largest_size(case)
@@ -172,11 +175,12 @@ def _unstructured(case: Case, shape: BuiltShape, bounds: np.ndarray) -> SimplexM
         if graded and dimension == 2:
             fixed = ~np.isin(used, gmsh.model.mesh.getNodes(2, returnParametricCoord=False)[0])
             centres = points[cells].mean(axis=1)
-            sizes, in_layer = size_at(centres, largest, zones), (shape.clip(centres) != centres).any(axis=1)
+            sizes, centres = size_at(centres, largest, zones), centres / squeeze
+            in_layer = (shape.clip(centres) != centres).any(axis=1)
             for part in (in_layer, ~in_layer) if _has_own_layer(case) and in_layer.any() else (slice(None),):
                 own, corners = np.unique(cells[part], return_inverse=True)
                 points[own] = smoothed(points[own], corners.reshape(-1, 3), fixed[own], sizes[part])
-    return SimplexMesh(points, cells)
+    return SimplexMesh(points / squeeze, cells)
 
 
 def _draw(occ: Any, case: Case, shape: BuiltShape, bounds: np.ndarray, unit: float) -> None:
@@ -194,6 +198,8 @@ def _draw(occ: Any, case: Case, shape: BuiltShape, bounds: np.ndarray, unit: flo
         pieces, origins = occ.fragment(domain, cuts)
         inside = {piece for origin in origins[: len(domain)] for piece in origin}
         occ.remove([piece for piece in pieces if piece not in inside], recursive=True)
+    if stretch := case.numerics.stretch:
+        occ.dilate(occ.getEntities(2), 0, 0, 0, 1, 1 / stretch, 1)
     occ.synchronize()
 
 

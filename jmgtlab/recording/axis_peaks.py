@@ -40,7 +40,7 @@ def with_fitted_peaks(run: xr.Dataset, frequency: float) -> xr.Dataset:
     high, low = (mesh.trimmed(run[name]).values for name in ("steady_max", "steady_min"))
     is_distorted = (high + low).mean(axis=1) > _LOPSIDED * (high - low).mean(axis=1)
     touches_axis = mesh.vertices[..., 1].min(axis=1) < 1e-6 * mesh.diameters
-    radii = np.minimum(_CELLS * mesh.diameters, _WAVELENGTHS * mesh.by_cell(run["sound_speed"]) / frequency)
+    radii = np.minimum(_CELLS * mesh.lengths, _WAVELENGTHS * mesh.by_cell(run["sound_speed"]) / frequency)
     is_near = mesh.nodes[..., 1] < _REACH * radii[:, None]
     cells, nodes = np.nonzero((is_distorted & touches_axis)[:, None] & is_near & mesh.inside)
     if not len(cells):

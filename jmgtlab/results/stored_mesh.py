@@ -9,6 +9,7 @@ import xarray as xr
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case, parse_case
 from jmgtlab.case.shapes.geometry import BuiltShape
+from jmgtlab.case.slant import width_share
 from jmgtlab.cells.locate import fold_about_axis
 from jmgtlab.errors import ResultError
 from jmgtlab.results import placed
@@ -83,6 +84,11 @@ class StoredMesh:
     def diameters(self) -> np.ndarray:
         """Each cell's longest edge."""
         return self.element.cell.diameters(self.vertices)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """As `diameters`, but along the beam if the cells are stretched across it."""
+        return self.element.cell.lengths(self.vertices, width_share(self.case) if self.case else 1.0)
 
     @cached_property
     def volumes(self) -> np.ndarray:

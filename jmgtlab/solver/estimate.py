@@ -60,7 +60,7 @@ def size_of(case: Case) -> Size:
                 for axis in range(d)
             ]
             cells += np.prod(np.minimum(spans, extent) / region.h) / _CELL_VOLUME[d]
-    return Size(d, float(cells), nodes)
+    return Size(d, float(cells) / (numerics.stretch or 1), nodes)
 
 
 def _boxes(case: Case, h: float) -> float:

@@ -123,6 +123,7 @@ def _finest_mesh(runs: list[xr.Dataset]) -> _Changes:
         return min((size * (q / case.numerics.degree) for case in cases if (size := size_in(case))), default=None)
 
     changes |= {"q": q, "h": (h := finest(lambda case: case.numerics.h))}
+    changes["stretch"] = min(cases, key=lambda case: case.numerics.stretch or 1).numerics.stretch
     for index in range(len(cases[0].regions)):
         changes[f"regions.{index}.h"] = finest(lambda case, index=index: case.regions[index].h)  # type: ignore[misc]
     zones = {

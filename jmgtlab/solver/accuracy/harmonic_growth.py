@@ -5,6 +5,8 @@ import xarray as xr
 
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
+from jmgtlab.case.numerics import MAX_STRETCH
+from jmgtlab.case.slant import slant
 from jmgtlab.case.syntax.formula import as_formula
 from jmgtlab.results.measures import peak_fields
 from jmgtlab.results.stored_mesh import StoredMesh
@@ -23,6 +25,8 @@ _BEAM_EDGE = 0.4
 _SLABS = 200
 # Past this σ there is a shock, which a low degree captures best.
 _SHOCKED, _SHOCK_DEGREE = 1.05, 4
+# Less would save too little to be worth a coarser field beside the beam.
+_LEAST_STRETCH = 1.3
 
 
 def _steepening_rates(case: Case, pilot: xr.Dataset, mesh: StoredMesh, amplitude: np.ndarray) -> np.ndarray:
@@ -120,7 +124,15 @@ def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
     if beam:
         on_the_way = np.where(beam.feeds_the_focus(accuracy / 2), per_radian * q * _ON_THE_WAY / 2 / ZONE_SLACK, h)
         zones += zones_for(mesh.vertices.mean(axis=1), mesh.diameters / 4, np.minimum(on_the_way, h), h)
-    return guess.replace(refine=[*(guess.numerics.refine or ()), *_inside(zones, mesh)])
+    stretch = asked.numerics.stretch or (_stretch(asked, mesh, amplitude) if sigma.max() <= _SHOCKED else None)
+    return guess.replace(refine=[*(guess.numerics.refine or ()), *_inside(zones, mesh)], stretch=stretch)
+
+
+def _stretch(case: Case, mesh: StoredMesh, amplitude: np.ndarray) -> float | None:
+    """No ray to where the wave is strong crosses a cell's width in more wavelengths than its length would take."""
+    strong = mesh.vertices[amplitude > amplitude.max() / 2].mean(axis=1)
+    stretch = min(np.floor(10 / slant(case, strong)) / 10, MAX_STRETCH)
+    return float(stretch) if stretch >= _LEAST_STRETCH else None
 
 
 def _inside(zones: list[dict], mesh: StoredMesh) -> list[dict]:

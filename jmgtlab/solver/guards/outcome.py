@@ -94,7 +94,7 @@ def noise_marks(run: xr.Dataset, case: Case, is_linear: bool) -> xr.Variable:
 def _lengths_along_wave(run: xr.Dataset, mesh: StoredMesh, cells: np.ndarray) -> np.ndarray:
     """A box may be longer across a tone than along it, where its field changes more slowly."""
     if not isinstance(box := mesh.element.cell, Box) or "harmonic_phases" not in run:
-        return mesh.diameters[cells]
+        return mesh.lengths[cells]
     sizes = box.sizes(mesh.vertices[cells])
     if (sizes.max(axis=1) < _OBLONG * sizes.min(axis=1)).all():
         return mesh.diameters[cells]

@@ -19,7 +19,7 @@ def shock_report(run: xr.Dataset, wave: Wave | None) -> tuple[str | None, list[F
         return None, []
     mesh = StoredMesh(run)
     viscosity, speed = mesh.by_cell(run["shock_viscosity"]), mesh.by_cell(run["sound_speed"])
-    spacing = mesh.diameters / mesh.element.degree
+    spacing = mesh.lengths / mesh.element.degree
     shocked = mesh.by_cell(run["shock_switch"]) > SHOCKED
     if not shocked.any():
         return None, []

@@ -30,7 +30,13 @@ _LOSS_PER_CELL = 3e-4
 
 
 def shock_tables(
-    operators: Operators, dt: float, frequency: float, top: float | np.ndarray, viscous: float, allowance: float
+    operators: Operators,
+    crossing: np.ndarray,
+    dt: float,
+    frequency: float,
+    top: float | np.ndarray,
+    viscous: float,
+    allowance: float,
 ) -> Shocks:
     """`top` is x (1 − x/12) at its largest over the eigenvalues x of Δt² A, and `viscous` the largest b/c² in steps.
 
@@ -42,7 +48,6 @@ def shock_tables(
     )
     room[operators.absorbing_cells] /= 2
     modes, degrees = space.element.to_modes
-    crossing = space.domain.diameter / space.c
     points = space.element.degree / (frequency * crossing) if frequency else 0 * crossing
     return Shocks(
         strength=_STRENGTH / space.element.degree,
@@ -66,9 +71,9 @@ def damping_rates(problem: Problem, frequency: float) -> np.ndarray:
     Harmonics that a cell cannot carry would otherwise be sent back, or ring where they arise. So would short
     waves in a graded absorbing layer, where no loss is harmful.
     """
-    domain, space, q = problem.domain, problem.space, problem.case.numerics.degree
+    domain, q = problem.domain, problem.case.numerics.degree
     own = slice(domain.owned)
-    crossing = domain.diameter[own] / space.c[own]
+    crossing = problem.crossings[own]
     in_layer = _LAYER_DAMPING * np.interp(problem.layer_growth, _COARSER, (0, 1))
     if not (problem.captures_shocks and frequency):
         return np.array([in_layer, 0 * in_layer]) / crossing
@@ -92,7 +97,8 @@ def _coarsening(problem: Problem) -> np.ndarray:
         return np.ones(len(mesh.cells))
     neighbour = mesh.twins // mesh.cell.faces
     # A sliver is no fine cell, and single cells vary.
-    size = np.sqrt(mesh.cell.diameters(mesh.vertices) * mesh.cell.volumes(mesh.vertices) ** (1 / mesh.dimension))
+    lengths = mesh.cell.lengths(mesh.vertices, 1 / (case.numerics.stretch or 1))
+    size = np.sqrt(lengths * mesh.cell.volumes(mesh.vertices) ** (1 / mesh.dimension))
     size = np.median(np.column_stack([size, size[neighbour]]), axis=1)
     upstream = neighbour
     if problem.labels.sources:

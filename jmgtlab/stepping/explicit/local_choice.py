@@ -136,7 +136,7 @@ def _least_rate(problem: Problem, wish: Wish) -> float:
     rates = [(lagging * operators.absorption_bounds() / 2).max(initial=0)]
     if not problem.is_linear:
         # A lone thin cell makes no front thinner than its neighbours can carry.
-        crossings = beside(operators, problem.domain.diameter / space.c)
+        crossings = beside(operators, problem.crossings)
         rates.append(_STEPS_IN_A_FRONT * space.element.degree / crossings.min(initial=np.inf))
     if space.layer_damping is not None:
         rates.append(2 * space.layer_damping.values.max(initial=0))

@@ -66,7 +66,7 @@ class Explicit(Stepper):
         stiffest = min(12 * (dt / undamped_limit(problem, penalty)) ** 2, 6.0)
         top = stiffest * (1 - stiffest / 12) if local is None else local.tops(operators)
         most_viscous = max(problem.viscous_times) / dt * lag.viscous_share(problem.tau / dt)
-        shocks = capturing.shock_tables(operators, dt, frequency, top, most_viscous, allowance)
+        shocks = capturing.shock_tables(operators, problem.crossings, dt, frequency, top, most_viscous, allowance)
         self._work = work = lay_out(
             problem, operators, viscous, turns, self._drive, self._start, dt, shocks, self._damping
         )
