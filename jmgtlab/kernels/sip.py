@@ -62,7 +62,7 @@ def write(cell: Reference, code: Function) -> None:
     ahead = [(next_geometry, shape.size), (next_slopes, d * modes), (next_traces, 2 * cell.face_nodes.size)]
     code.prefetch(ahead, cell.differentiate.size + cell.flux_on_face.size)
 
-    g = code.multiply(cell.differentiate.reshape(-1, nodes), field.take(0, nodes))
+    g = code.multiply(cell.differentiate.reshape(-1, nodes), field.when_used(0, nodes))
     for row, slope in enumerate(g):
         slopes[row] = slope
     outward = shape.metric([g[axis * modes : (axis + 1) * modes] for axis in range(d)])
@@ -95,7 +95,7 @@ def read(cell: Reference, code: Function) -> None:
 
     lifted = []
     for axis in range(d):
-        g = slopes.take(axis * modes, modes)
+        g = slopes.when_used(axis * modes, modes)
         if revolved:
             r, rise, second_rise = geometry.take(shape.inverse_mass + 1, 3)
             moments = zip(

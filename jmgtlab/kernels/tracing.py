@@ -4,8 +4,9 @@ A `Value` stands for one number in each lane, and arithmetic on it emits an inst
 unrolled, and sizes and zeros are known to the compiler, which makes a cell's operator twice as fast as Numba's loops.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,20 @@ _MOST_UNROLLED = 1300 if HAS_WIDE_REGISTERS else 100
 
 class Value:
     def __init__(self, code: "Function", vector: Any) -> None:
-        self.code, self.vector = code, vector
+        self.code, self._vector = code, vector
 
-    def _emit(self, instruction: str, other: "Value") -> "Value":
-        return Value(self.code, getattr(self.code.builder, instruction)(self.vector, other.vector, flags=FUSE))
+    @property
+    def vector(self) -> Any:
+        return self._vector
+
+    def _emit(self, instruction: str, *others: "Value") -> "Value":
+        operands = (self, *others)
+
+        def emit() -> Any:
+            return getattr(self.code.builder, instruction)(*(each.vector for each in operands), flags=FUSE)
+
+        is_deferred = any(isinstance(each, Deferred) for each in operands)
+        return Deferred(self.code, cache(emit)) if is_deferred else Value(self.code, emit())
 
     def __add__(self, other: "Value") -> "Value":
         return self._emit("fadd", other)
@@ -41,12 +52,23 @@ class Value:
         return self._emit("fdiv", other)
 
     def __neg__(self) -> "Value":
-        return Value(self.code, self.code.builder.fneg(self.vector))
+        return self._emit("fneg")
 
     def choose(self, if_not_zero: "Value", otherwise: "Value") -> "Value":
         builder = self.code.builder
         holds = builder.fcmp_ordered("!=", self.vector, self.code.zero.vector)
         return Value(self.code, builder.select(holds, if_not_zero.vector, otherwise.vector))
+
+
+class Deferred(Value):
+    """Its instructions are emitted only where it is used, so that a long list of them does not spill the registers."""
+
+    def __init__(self, code: "Function", emit: Callable[[], Any]) -> None:
+        self.code, self._emit_now = code, emit
+
+    @property
+    def vector(self) -> Any:
+        return self._emit_now()
 
 
 class Index:
@@ -121,6 +143,11 @@ class Memory:
 
     def take(self, first: int, count: int, stride: int = 1) -> list[Value]:
         return [self[first + stride * row] for row in range(count)]
+
+    def when_used(self, first: int, count: int) -> list[Value]:
+        """As `take`, but loaded anew at each use. Nothing may write to these rows until the last."""
+        loads = (partial(self._load, row * ROW_BYTES, self.code.vector) for row in range(first, first + count))
+        return [Deferred(self.code, load) for load in loads]
 
     def store_pair(self, pair: int, first: Value, second: Value) -> None:
         width = self.code.vector.count
@@ -210,7 +237,8 @@ class Function:
             return self._multiply_in_a_loop(matrix, values)
         table, sums = self._table(matrix), {}  # type: ignore[var-annotated]
         for tile in np.array_split(np.arange(len(matrix)), -(-len(matrix) // ((1 + HAS_WIDE_REGISTERS) * TILE))):
-            for column, value in enumerate(values):
+            for column in np.flatnonzero(present[tile].any(axis=0)):
+                value = Value(self, values[column].vector)
                 for row in tile[present[tile, column]]:
                     term = self._number(table, row * len(values) + column) * value
                     sums[row] = sums[row] + term if row in sums else term
@@ -235,4 +263,4 @@ class Function:
         table = self._table(matrix.T)._at(0, self.vector.element)
         arguments = [table, *map(_INDEX, matrix.shape), source, target]
         builder.call(product_function(builder.module, self.vector, [each.type for each in arguments]), arguments)
-        return Memory(self, builder.bitcast(target, _BYTES)).take(0, len(matrix))
+        return Memory(self, builder.bitcast(target, _BYTES)).when_used(0, len(matrix))

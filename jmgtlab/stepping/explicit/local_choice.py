@@ -27,7 +27,7 @@ _ABSORBING_REACH = 0.75
 # A root's two turns cost this share of a plain step. They take whole batches, whose share is this power of the cells'.
 _ROOT_COST, _BATCHED = 0.7, 0.7
 # A smaller gain does not repay the check of stability.
-_LEAST_GAIN = 1.2
+_LEAST_GAIN = 1.1
 # Of the eigenvalue that `stability` holds under 1.
 _AIM = 0.955
 # The shock viscosity that a plain step can bear, in its own steps.
