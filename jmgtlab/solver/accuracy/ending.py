@@ -43,6 +43,7 @@ class Ending(NamedTuple):
     error: float
     # The part of the error that lies beyond the pilot's own end.
     unseen: float
+    # The shortest that lasts until `t_end`, or else the longest.
     pilot: xr.Dataset
 
 
@@ -83,9 +84,14 @@ def _listen(asked: Case, pilot: Case, stages: Stages, tolerance: float) -> Endin
     pilot = pilot.replace(t_end=first_span)
     first_seconds = seconds_of(pilot)
     goes_on = derived.tone_frequency(pilot) and not is_manufactured(pilot) and first_seconds > QUICK_SECONDS / 8
-    relay = Relay() if goes_on else None
+    relay, pilots = Relay() if goes_on else None, []
+    if relay:
+        # A stop on the way costs nothing, and may spare the boundary's pilots a run.
+        pilots.append(stages("pilot", pilot.replace(t_end=_span(asked, pilot, periods=2, crossings=1)), relay=relay))
+        pilot = relay.lengthened(pilot, first_span)
     while True:
         heard, span = stages("pilot", pilot, relay=relay), pilot.numerics.end
+        pilots.append(heard)
         found, margin = _settling(pilot, heard, len(asked.record.probes), tolerance)
         if found.unseen <= tolerance / 2:
             break
@@ -100,7 +106,9 @@ def _listen(asked: Case, pilot: Case, stages: Stages, tolerance: float) -> Endin
                 )
             break
         pilot = relay.lengthened(pilot, _FURTHER * span) if relay else pilot.replace(t_end=2 * span)
-    return Ending(max(found.time, _BEYOND_THE_RISE * _rise(pilot)) + margin, found.error, found.unseen, heard)
+    t_end = max(found.time, _BEYOND_THE_RISE * _rise(pilot)) + margin
+    lasting = (each for each in pilots if relay and each["step_time"][-1] >= t_end)
+    return Ending(t_end, found.error, found.unseen, next(lasting, heard))
 
 
 def _time_to_fall(found: settling.Settling, level: float) -> float:
@@ -127,15 +135,20 @@ def _rise(case: Case) -> float:
 
 def _first_span(asked: Case, pilot: Case) -> float:
     """It leaves time to cross the domain, and to come back if anything may send the wave back."""
-    materials = derived.materials(asked)
-    impedances = [material.c * material.rho for material in materials]
+    impedances = [material.c * material.rho for material in derived.materials(asked)]
     has_walls = {asked.boundaries.default, *asked.boundaries.listed.values()} != {"absorbing"}
     echoes = has_walls or max(impedances) > 1.01 * min(impedances)
+    return _span(asked, pilot, periods=5, crossings=2.2 if echoes else 1.2)
+
+
+def _span(asked: Case, pilot: Case, periods: float, crossings: float) -> float:
+    """The drive's rise, and then so many of its periods and crossings of the domain."""
     crossing = crossing_time(asked)
     if not isinstance(asked.geometry, BuiltShape):
-        crossing = float(np.linalg.norm(np.ptp(pilot.record.probes, axis=0))) / min(each.c for each in materials)
+        slowest = min(each.c for each in derived.materials(asked))
+        crossing = float(np.linalg.norm(np.ptp(pilot.record.probes, axis=0))) / slowest
     period = 1 / min([frequencies(asked)[0], *derived.frequencies(asked)])
-    return _BEYOND_THE_RISE * _rise(asked) + 5 * (asked.medium.tau + period) + (2.2 if echoes else 1.2) * crossing
+    return _BEYOND_THE_RISE * _rise(asked) + periods * (asked.medium.tau + period) + crossings * crossing
 
 
 def _steady_frequency(pilot: Case) -> float | None:

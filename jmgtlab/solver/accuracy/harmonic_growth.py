@@ -27,6 +27,8 @@ _SLABS = 200
 _SHOCKED, _SHOCK_DEGREE = 1.05, 4
 # Less would save too little to be worth a coarser field beside the beam.
 _LEAST_STRETCH = 1.3
+# Of the steepest ray's slant: the root mean square over a round face.
+_TYPICAL_RAY = 0.7
 
 
 def _steepening_rates(case: Case, pilot: xr.Dataset, mesh: StoredMesh, amplitude: np.ndarray) -> np.ndarray:
@@ -118,20 +120,23 @@ def graded_for_harmonics(asked: Case, pilot: xr.Dataset) -> Case:
     if mesh.dimension == 1:
         # Harmonics run on to the end of a line, and a line is cheap.
         return guess.replace(h=float(f"{sizes.min():.3g}"), refine=asked.numerics.refine)
-    zones = zones_for(mesh.vertices.mean(axis=1), mesh.diameters / 4, sizes, h)
+    centres, is_strong = mesh.vertices.mean(axis=1), amplitude > amplitude.max() / 2
+    steepest = slant(asked, centres[is_strong])
+    stretch = asked.numerics.stretch or (_stretch_for(steepest) if sigma.max() <= _SHOCKED else None)
+    # Only at the focus does the wave run straight along stretched cells.
+    slanting = np.sqrt(1 + ((stretch or 1) ** 2 - 1) * (_TYPICAL_RAY * steepest) ** 2)
+    zones = zones_for(centres, mesh.diameters / 4, np.where(is_strong, sizes, sizes / slanting), h)
     # Harmonics run on past the focus, and coarser cells there would send them back.
     zones = [zone | {"x": [zone["x"][0], max(zone["x"][1], float(mesh.bounds[1, 0]))]} for zone in zones]
     if beam:
         on_the_way = np.where(beam.feeds_the_focus(accuracy / 2), per_radian * q * _ON_THE_WAY / 2 / ZONE_SLACK, h)
-        zones += zones_for(mesh.vertices.mean(axis=1), mesh.diameters / 4, np.minimum(on_the_way, h), h)
-    stretch = asked.numerics.stretch or (_stretch(asked, mesh, amplitude) if sigma.max() <= _SHOCKED else None)
+        zones += zones_for(centres, mesh.diameters / 4, np.minimum(on_the_way, h), h)
     return guess.replace(refine=[*(guess.numerics.refine or ()), *_inside(zones, mesh)], stretch=stretch)
 
 
-def _stretch(case: Case, mesh: StoredMesh, amplitude: np.ndarray) -> float | None:
-    """No ray to where the wave is strong crosses a cell's width in more wavelengths than its length would take."""
-    strong = mesh.vertices[amplitude > amplitude.max() / 2].mean(axis=1)
-    stretch = min(np.floor(10 / slant(case, strong)) / 10, MAX_STRETCH)
+def _stretch_for(steepest: float) -> float | None:
+    """A ray of this slant turns through no more phase across a cell than a straight one does along it."""
+    stretch = min(np.floor(10 / steepest) / 10, MAX_STRETCH)
     return float(stretch) if stretch >= _LEAST_STRETCH else None
 
 

@@ -37,6 +37,8 @@ _SUPERSEDED = {
     Kind.UNRESOLVED_HARMONIC,
 }
 _MOST_LENGTHENINGS = 4
+# The boundary is judged at a pilot's own end, if that is at most this much later than the run's.
+_LITTLE_LONGER = 1.1
 
 
 def solve_to_accuracy(
@@ -126,15 +128,15 @@ class _Search:
                 case = case.replace(t_end=self._settled_run("pilot", layer.on(case)).jmgt.case.numerics.end)
             pilot = case
         trial = layer.on(pilot)
-        # A steady tone's pilot may stand for one that ends sooner, though less exactly.
-        stands_in = trial == pilot and derived.tone_frequency(pilot) and not is_under(trial, QUICK_SECONDS / 4)
-        chosen, self._budget[Source.BOUNDARY] = boundary.choose_boundary(
-            asked,
-            trial,
-            heard if stands_in and pilot is not case else None,
-            self._stages,
-            self._tolerance(Source.BOUNDARY),
-        )
+        if heard is None or pilot is case or trial != pilot or not derived.tone_frequency(pilot):
+            heard = None
+        elif (heard_until := heard.jmgt.case.numerics.end) <= _LITTLE_LONGER * trial.numerics.end:
+            trial = trial.replace(t_end=heard_until, max_dt=heard.attrs["dt"])
+        elif is_under(trial, QUICK_SECONDS / 4):
+            # A far longer pilot stands for this one less exactly, so only to save a wait.
+            heard = None
+        tolerance = self._tolerance(Source.BOUNDARY)
+        chosen, self._budget[Source.BOUNDARY] = boundary.choose_boundary(asked, trial, heard, self._stages, tolerance)
         return chosen.on(case)
 
     def _settled_run(self, name: str, case: Case, ahead: float = 0.0) -> xr.Dataset:
