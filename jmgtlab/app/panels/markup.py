@@ -35,7 +35,7 @@ def text_pane(name: str, **options: Any) -> Any:
 
 
 def display(part: Any, shown: bool) -> None:
-    """For a part with no plot in it. Each change of `visible` would lay out every plot on the page again."""
+    """Each change of `visible` would lay out every plot on the page again."""
     part.styles = part.styles | {"display": "" if shown else "none"}
 
 

@@ -140,8 +140,6 @@ class Player:
         """Offer the styles of such a run. The browser takes a while to lay them out, so this may come before it."""
         if (styles := _STYLES[dimension]) != self.style.options:
             self.style.param.update(options=styles, value=next(iter(styles.values())))
-        if dimension == 3:
-            self.slices.build()
 
     def load(self, reel: Reel | None, run: int, message: str = "") -> None:
         """`run` numbers the settings. Whatever was drawn for other settings or another reel is dropped."""

@@ -12,7 +12,7 @@ from bokeh.models import ColumnDataSource, CustomJS, DataRange1d, Range1d, Wheel
 from jmgtlab.app.panels.charts import Chart
 from jmgtlab.app.panels.frame import Frame
 from jmgtlab.app.panels.grips import Grips
-from jmgtlab.app.panels.markup import ACCENT, SHRINKS
+from jmgtlab.app.panels.markup import ACCENT, SHRINKS, display
 from jmgtlab.app.state.handles import Handle
 from jmgtlab.app.state.reels import Reel
 from jmgtlab.app.state.summary import curve
@@ -61,7 +61,8 @@ class Pictures:
         flat.plot.xaxis.axis_label, flat.plot.yaxis.axis_label = "x (mm)", "y (mm)"
 
         self.solid = solid = Frame(f"solid{suffix}", x_range=(0, 1), y_range=(0, 1), tools="")
-        solid.plot.axis.visible, solid.plot.outline_line_color, solid.layout.visible = False, None, False
+        solid.plot.axis.visible, solid.plot.outline_line_color = False, None
+        display(solid.layout, False)
         self.frames = flat, solid
         styles = SHRINKS | {"min-width": "0"}
         self.layout = pn.Column(flat.layout, solid.layout, sizing_mode="stretch_both", styles=styles)
@@ -69,7 +70,8 @@ class Pictures:
         self._dressed: object = None
 
     def use(self, style: str) -> None:
-        self.flat.layout.visible, self.solid.layout.visible = style == "flat", style not in ("flat", "curve")
+        display(self.flat.layout, style == "flat")
+        display(self.solid.layout, style not in ("flat", "curve"))
 
     def clear(self, message: str = "") -> None:
         for frame in self.frames:

@@ -18,9 +18,9 @@ class Slices:
     """Each slice follows the focus until it is moved, and then stays for every run in the same box."""
 
     def __init__(self) -> None:
-        self.layout = pn.Row(sizing_mode="stretch_width", styles={"display": "none"})
+        self._sliders = [self._slider(axis) for axis in range(3)]
+        self.layout = pn.Row(*self._sliders, sizing_mode="stretch_width", styles={"display": "none"})
         self.through: tuple[float, ...] | None = None
-        self._sliders: list[StopSlider] = []
         self._moved: dict[int, float] = {}
         self._bounds = np.empty(0)
         self._reel: Reel | None = None
@@ -36,11 +36,6 @@ class Slices:
         )
         slider.on_pick(partial(self._move, axis))
         return slider
-
-    def build(self) -> None:
-        """Only when a solid is first shown, which keeps the page quick to load."""
-        if not self._sliders:
-            self.layout.objects = self._sliders = [self._slider(axis) for axis in range(3)]
 
     def _move(self, axis: int, position: float) -> None:
         self._moved[axis] = position

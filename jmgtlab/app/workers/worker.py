@@ -15,6 +15,9 @@ import xarray as xr
 
 from jmgtlab.app.state import presets
 from jmgtlab.case import derived
+from jmgtlab.case.data import Initial
+from jmgtlab.case.model import Case
+from jmgtlab.case.shapes.geometry import Grid
 from jmgtlab.errors import BlowUpError, JmgtlabError
 from jmgtlab.studies.jobs import Job
 from jmgtlab.studies.run_cache import RunCache
@@ -26,25 +29,21 @@ class _Cancelled(Exception):
     pass
 
 
-def _send_mesh(snapshot: xr.Dataset, job: Job, server: Connection) -> None:
-    server.send(("mesh", snapshot.drop_vars(job.case.record.snapshot_fields).drop_vars("time")))
+def _show_silence(case: Case, server: Connection) -> None:
+    """Something to look at while the step and any correction are found. The process keeps the mesh for the run."""
+    # These load the solver, and `main` reports it if that fails.
+    from jmgtlab.recording.dataset import DatasetBuilder
+    from jmgtlab.recording.storing import storing_of
+    from jmgtlab.solver.run_to_end import prepared
+
+    with prepared(case) as problem:
+        server.send(("mesh", DatasetBuilder(problem).build({}, {})))
+        server.send(("frame", np.zeros(storing_of(problem).shape, np.float32)))
 
 
-def _send_frame(snapshot: xr.Dataset, server: Connection) -> None:
-    server.send(("frame", snapshot["u"].values.astype(np.float32)))
-
-
-def _show_silence(job: Job, server: Connection) -> None:
-    """Something to look at while a correction is found. The process keeps the set-up for the runs that follow."""
-
-    def first(snapshot: xr.Dataset) -> None:
-        _send_mesh(snapshot, job, server)
-        _send_frame(snapshot, server)
-        raise _Cancelled
-
-    plain = job.case.replace(**{f"sources.{index}.correction": None for index in range(len(job.case.sources))})
-    with suppress(_Cancelled):
-        Job("solve", plain).run(on_snapshot=first)
+def _is_slow_to_start(case: Case) -> bool:
+    is_solid = isinstance(case.geometry, Grid) and case.geometry.dimension == 3
+    return is_solid or any(source.correction for source in case.sources)
 
 
 def _work(job: Job, server: Connection) -> None:
@@ -63,9 +62,9 @@ def _work(job: Job, server: Connection) -> None:
     def on_snapshot(snapshot: xr.Dataset) -> None:
         nonlocal last_time
         if float(snapshot["time"]) <= last_time:  # the first, or the first after a restart
-            _send_mesh(snapshot, job, server)
+            server.send(("mesh", snapshot.drop_vars(job.case.record.snapshot_fields).drop_vars("time")))
         last_time = float(snapshot["time"])
-        _send_frame(snapshot, server)
+        server.send(("frame", snapshot["u"].values.astype(np.float32)))
 
     if (cached := cache.get(job)) is not None:
         server.send(("result", cached.load()))
@@ -73,8 +72,8 @@ def _work(job: Job, server: Connection) -> None:
     try:
         # The page plays only a run whose snapshots it knows beforehand.
         plays = job.case.numerics.accuracy is None and derived.snapshot_count(job.case) > 1
-        if plays and job.kind == "solve" and any(source.correction for source in job.case.sources):
-            _show_silence(job, server)
+        if plays and job.kind == "solve" and _is_slow_to_start(job.case) and job.case.initial == Initial():
+            _show_silence(job.case, server)
         result = job.run(on_step, on_snapshot if plays else None).load()
     except _Cancelled:
         server.send(("cancelled", None))
