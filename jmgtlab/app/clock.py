@@ -5,13 +5,16 @@ from contextlib import suppress
 
 import panel as pn
 
-_TICK_MILLISECONDS = 11
+# The quick pace takes a quarter of a core, even if nothing is done.
+_TICK_MILLISECONDS, _RESTING_MILLISECONDS = 11, 60
 # Bokeh cannot end a session in mid-tick, so a fast clock would keep a closed tab alive. A slow one sees it reconnect.
 _UNWATCHED_MILLISECONDS = 1700
 
 
 class Clock:
-    def __init__(self, tick: Callable[[], None], is_served: bool) -> None:
+    """`tick` returns whether it has more to do soon."""
+
+    def __init__(self, tick: Callable[[], bool], is_served: bool) -> None:
         self._tick, self._was_watched = tick, False
         self._context = pn.state.curdoc.session_context if is_served else None
         self._timer = pn.state.add_periodic_callback(self._strike, _TICK_MILLISECONDS, start=not is_served)
@@ -26,10 +29,13 @@ class Clock:
         return self._was_watched and not is_watched
 
     def _strike(self) -> None:
-        is_abandoned = self._is_abandoned()
-        self._timer.period = _UNWATCHED_MILLISECONDS if is_abandoned else _TICK_MILLISECONDS
-        if not is_abandoned:
-            self._tick()
+        if self._is_abandoned():
+            self._timer.period = _UNWATCHED_MILLISECONDS
+        else:
+            self._timer.period = _TICK_MILLISECONDS if self._tick() else _RESTING_MILLISECONDS
+
+    def hurry(self) -> None:
+        self._timer.period = _TICK_MILLISECONDS
 
     def stop(self) -> None:
         with suppress(ValueError):

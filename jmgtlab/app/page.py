@@ -60,7 +60,7 @@ class Page:
         self._introduction = markup.text_pane("introduction", margin=(4, 14, 0, 12), styles={"flex": "none"})
         self._own_tabs: dict[str, Tab] = {}
         self.layout = self._lay_out(tab)
-        self._sync_due, self._address = 0.0, ""
+        self._sync_due, self._address, self._awaits = 0.0, "", True
         self._sidebar.show()
         self._sync()
         self._clock = Clock(self._tick, is_served=self._location is not None)
@@ -129,16 +129,18 @@ class Page:
         """The solver starts first, and the page catches up while it does."""
         self._want()
         self._sync_due = 0.0
+        self._clock.hurry()
 
     def _opened(self) -> None:
         self._tabs.active = 0
         self._settings_changed()
 
-    def _tick(self) -> None:
+    def _tick(self) -> bool:
         try:
             if time.monotonic() >= self._sync_due:
                 self._sync()
-                self._sync_due = time.monotonic() + (_SYNC_SECONDS if self._is_awaiting() else _IDLE_SYNC_SECONDS)
+                self._awaits = self._is_awaiting()
+                self._sync_due = time.monotonic() + (_SYNC_SECONDS if self._awaits else _IDLE_SYNC_SECONDS)
             if self._tabs.active == 0:
                 self._field.player.tick()
         except Exception as error:  # else it would recur at every tick, and the page would freeze
@@ -149,6 +151,7 @@ class Page:
             self._tabs.active = 0
         if self._location is None:
             pn.io.push_notebook(*self._field.panes, *(pane for tab in self._own_tabs.values() for pane in tab.panes))
+        return self._awaits or (self._tabs.active == 0 and self._field.player.is_busy)
 
     def _own_tab(self) -> Tab | None:
         """The one that is open. It is made when it is first opened, which keeps the page quick to load."""

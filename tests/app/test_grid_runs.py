@@ -44,6 +44,7 @@ def test_an_opened_result_is_shown(solved):
         while (tab.player.current_frame() or [None])[0] is not lab.reel() and time.monotonic() < deadline:
             tab.refresh([])
             tab.player.tick()
+            time.sleep(0.01)  # or this loop keeps the drawing thread from the interpreter
         tab.refresh([])
         assert tab.player.current_frame()[0] is lab.reel()
     assert exports.png(*tab.player.current_frame(), tab.player.shot).startswith(b"\x89PNG")

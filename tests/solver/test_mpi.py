@@ -12,9 +12,10 @@ import jmgtlab as jl
 
 MPIEXEC = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "2"]
 
-# The ranks share one core and a rank that waits gives it up, since another test has the other core.
+# The ranks share one core and a rank that waits gives it up, since another test has the other core. MUMPS, which
+# Newmark's scheme uses, never does, so its ranks go where they can.
 ON_ONE_CORE = ["taskset", "-c", str(max(os.sched_getaffinity(0)))] if shutil.which("taskset") else []
-YIELDING = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
+LAUNCHERS = {"explicit": ["env", "MPIR_CVAR_ENABLE_HEAVY_YIELD=1", *ON_ONE_CORE, *MPIEXEC], "newmark": MPIEXEC}
 
 CASES = {
     "layers": lambda: small_arc(
@@ -83,21 +84,23 @@ def case_of(name, scheme):
 
 @pytest.fixture(scope="module")
 def solved_on_two_ranks(tmp_path_factory):
-    """The folder of every case's result. One pair of processes runs each command in turn."""
+    """The folder of every case's result. For each scheme, one pair of processes runs the commands in turn."""
     folder = tmp_path_factory.mktemp("ranks")
     for name, scheme in product(CASES, SCHEMES):
         case_of(name, scheme).save(folder / f"{name} {scheme}.toml")
     script = """
+import sys
 from glob import glob
 from jmgtlab.cli import app
 from jmgtlab.results import grid_layout
 grid_layout._NODES_IN_A_SLAB = 700
-for case in sorted(glob("*.toml")):
+for case in sorted(glob(f"* {sys.argv[1]}.toml")):
     assert not app(["run", case], standalone_mode=False)
 """
-    done = run(*ON_ONE_CORE, *MPIEXEC, sys.executable, "-c", script, cwd=folder, timeout=500, env=YIELDING)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.count("Wrote") == len(CASES) * len(SCHEMES)
+    for scheme in SCHEMES:
+        done = run(*LAUNCHERS[scheme], sys.executable, "-c", script, scheme, cwd=folder, timeout=500)
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.count("Wrote") == len(CASES)
     return folder
 
 

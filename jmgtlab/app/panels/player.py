@@ -115,6 +115,11 @@ class Player:
     def shot(self) -> Shot | None:
         return self._takes[0][1] if self._takes else None
 
+    @property
+    def is_busy(self) -> bool:
+        is_moving = self.playing and self.reel is not None and len(self.reel.times) > 1
+        return is_moving or bool(self._drawing) or time.monotonic() < self._turned + _SETTLING_SECONDS
+
     def _use(self, style: str) -> None:
         self._screen.use(style)
         markup.display(self.slices.layout, style == "slices")
