@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import sys
+import sysconfig
 import tomllib
 import zipfile
 from pathlib import Path
@@ -82,9 +83,19 @@ def test_git_installs_what_the_wheel_holds(source, wheel, tmp_path):
     assert [name for name, content in held.items() if (tmp_path / name).read_bytes() != content] == []
 
 
+def borrow_bytecode(packages):
+    """From this environment, where compiling it took half a minute. Python ignores any that does not fit its source."""
+    ours = Path(sysconfig.get_path("purelib"))
+    for name in ("bokeh", "holoviews", "matplotlib", "numba", "pandas", "panel", "pyvista", "scipy", "sympy", "xarray"):
+        for compiled in (ours / name).rglob("__pycache__"):
+            if (copy := packages / compiled.relative_to(ours)).parent.exists():
+                shutil.copytree(compiled, copy, dirs_exist_ok=True)
+
+
 def test_an_installed_copy_runs(wheel, tmp_path):
     succeed(UV, "venv", "--python", sys.executable, tmp_path / "env")
     succeed(UV, "pip", "install", "--python", tmp_path / "env", "-c", ROOT / "requirements.txt", wheel)
+    borrow_bytecode(next((tmp_path / "env").glob("lib/*/site-packages")))
     jmgtlab = tmp_path / "env" / "bin" / "jmgtlab"
     elsewhere = {
         "cwd": tmp_path,

@@ -237,7 +237,7 @@ class Function:
             return self._multiply_in_a_loop(matrix, values)
         table, sums = self._table(matrix), {}  # type: ignore[var-annotated]
         for tile in np.array_split(np.arange(len(matrix)), -(-len(matrix) // ((1 + HAS_WIDE_REGISTERS) * TILE))):
-            for column in np.flatnonzero(present[tile].any(axis=0)):
+            for column in np.flatnonzero(present[tile].any(axis=0)).tolist():
                 value = Value(self, values[column].vector)
                 for row in tile[present[tile, column]]:
                     term = self._number(table, row * len(values) + column) * value

@@ -36,7 +36,8 @@ def test_the_therapy_bowl_as_it_stands_meets_its_reference():
     errors = abs(np.hstack(ours) / 1e6 / [15.45, 6.91, 8.608, 3.255, 1.680, 0.996, 0.641] - 1)
     assert errors[:5].max() < 0.03 and errors[5:].max() < 0.07
     assert result.attrs["estimated_error"] <= 0.03 and "shocks" not in result.attrs
-    assert "finer check" not in result.attrs["stages"]
+    assert "finer" not in result.attrs["stages"] and "with a layer" not in result.attrs["stages"]
+    assert result.jmgt.case.numerics.stretch == 2
 
 
 def test_the_result_holds_its_settings_and_is_repeated_from_them(tmp_path):

@@ -16,7 +16,7 @@ from jmgtlab.solver.accuracy import carrying, quantities
 from jmgtlab.solver.accuracy.first_guess import frequencies, is_linear
 from jmgtlab.solver.accuracy.listeners import is_manufactured
 from jmgtlab.solver.accuracy.refinement import refinement_ratio, rescaled
-from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, outlook, seconds_of
+from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
 
 # The first layer, in the drive's longer waves: those below which it has this share of its power.
 _WAVELENGTHS, _STRENGTH, _LOW_SHARE = 2.5, 8.0, 0.05
@@ -109,17 +109,15 @@ def _grading(asked: Case, guess: Case, frequency: float, thickness: float) -> fl
 
 
 def choose_boundary(
-    asked: Case, trial: Case, heard: xr.Dataset | None, stages: Stages, tolerance: float
+    asked: Case, trial: Case, heard: xr.Dataset, stages: Stages, tolerance: float
 ) -> tuple[Boundary, float]:
     """The cheapest boundary whose echo is within the tolerance, and that echo. A stated layer is only measured.
 
-    `trial` has the first layer, and `heard` is its run if there is one.
+    `trial` has the first layer, and `heard` is its run.
     """
     layer = Boundary.of(trial)
-    if heard is None:
-        # With one step, two pilots have the same error in time.
-        trial = trial.replace(max_dt=outlook(trial).dt)
-        heard = stages("pilot with a layer", trial)
+    # With one step, two pilots have the same error in time.
+    trial = trial.replace(max_dt=heard.attrs["dt"])
     if not asked.geometry.absorbing_layer:
         bare = Boundary.of(asked)
         echo = quantities.change(stages("pilot without a layer", bare.on(trial)), heard, asked)

@@ -63,6 +63,11 @@ def solve_to_accuracy(
     return result
 
 
+def _end_of(run: xr.Dataset) -> float:
+    case: Case = run.jmgt.case
+    return case.numerics.end
+
+
 class _Search:
     def __init__(self, asked: Case, stages: Stages) -> None:
         assert asked.numerics.accuracy is not None
@@ -123,21 +128,25 @@ class _Search:
         if (layer := boundary.first_layer(asked, case)) is None:
             return case
         # A boundary also returns a wave's harmonics, which only the case itself shows.
-        if not is_linear(asked) and is_under(layer.on(case), QUICK_SECONDS / 2):
-            if self._chooses_end:
-                case = case.replace(t_end=self._settled_run("pilot", layer.on(case)).jmgt.case.numerics.end)
-            pilot = case
-        trial = layer.on(pilot)
-        if heard is None or pilot is case or trial != pilot or not derived.tone_frequency(pilot):
-            heard = None
-        elif (heard_until := heard.jmgt.case.numerics.end) <= _LITTLE_LONGER * trial.numerics.end:
-            trial = trial.replace(t_end=heard_until, max_dt=heard.attrs["dt"])
-        elif is_under(trial, QUICK_SECONDS / 4):
-            # A far longer pilot stands for this one less exactly, so only to save a wait.
-            heard = None
+        if not is_linear(asked) and is_under(trial := layer.on(case), QUICK_SECONDS / 2):
+            heard = self._settled_run("pilot with a layer", trial)
+            case, trial = (each.replace(t_end=_end_of(heard)) for each in (case, trial))
+        else:
+            trial = layer.on(pilot)
+            trial, heard = self._with_run(trial, heard if trial == pilot else None)
         tolerance = self._tolerance(Source.BOUNDARY)
         chosen, self._budget[Source.BOUNDARY] = boundary.choose_boundary(asked, trial, heard, self._stages, tolerance)
         return chosen.on(case)
+
+    def _with_run(self, trial: Case, heard: xr.Dataset | None) -> tuple[Case, xr.Dataset]:
+        """`heard` is a run of the trial to another end. For a steady tone that may do."""
+        if heard is not None and derived.tone_frequency(trial):
+            if 1 <= _end_of(heard) / trial.numerics.end <= _LITTLE_LONGER:
+                return trial.replace(t_end=_end_of(heard)), heard
+            # Any other stands for it less exactly, so only to save a wait.
+            if not is_under(trial, QUICK_SECONDS / 4):
+                return trial, heard
+        return trial, self._stages("pilot with a layer", trial)
 
     def _settled_run(self, name: str, case: Case, ahead: float = 0.0) -> xr.Dataset:
         """Made longer if the end was chosen, and a linear pilot has misjudged it."""

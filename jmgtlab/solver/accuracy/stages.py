@@ -75,6 +75,8 @@ class Stages:
     ) -> None:
         self._folder, self._progress, self._on_snapshot, self._every = folder, progress, on_snapshot, every
         self.log: list[str] = []
+        # A quick case is its own pilot, and may be asked for again.
+        self._quick: dict[Case, xr.Dataset] = {}
 
     def __call__(self, name: str, case: Case, ahead: float = 0.0, relay: Relay | None = None) -> xr.Dataset:
         """`ahead` is the share of this stage's time that a check of it will take. Only such a stage is shown live."""
@@ -91,8 +93,14 @@ class Stages:
         path = self._folder and self._folder / f"{WORLD.agreed(lambda: derived.fingerprint(case))}.nc"
         if path and WORLD.agreed(lambda: path.exists() and bool(storage.attributes(path)["complete"])):
             return storage.open(path)
+        on_snapshot = self._on_snapshot if ahead else None
+        if case in self._quick and not (relay or WORLD.agreed(lambda: bool(on_snapshot))):
+            return self._quick[case]
         with warnings_kept_quiet():
-            return run_to_end(case, path, self._progress, self._on_snapshot if ahead else None, self._every, relay)
+            run = run_to_end(case, path, self._progress, on_snapshot, self._every, relay)
+        if seconds < QUICK_SECONDS / 2 and not (path or relay):
+            self._quick[case] = run
+        return run
 
 
 def _span(seconds: float) -> str:
