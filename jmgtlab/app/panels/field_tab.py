@@ -38,7 +38,7 @@ class FieldTab:
         self._view.param.watch(lambda event: setattr(lab, "view", event.new), "value")
         self._pin = pn.widgets.Button(
             label="Pin",
-            description="Keep this run, then change a setting. Its curves stay, in orange.",
+            description=markup.tip("Keep this run, then change a setting. Its curves stay, in orange."),
             width=62,
             css_classes=["jl-pin"],
             margin=(5, 3),
@@ -46,7 +46,9 @@ class FieldTab:
         self._pin.on_click(lambda _: lab.pin(lab.pinned is None))
         self._compare = pn.widgets.Button(
             label="Side by side",
-            description="Show the pinned run beside this one, in the same colours. It pins this run if none is pinned.",
+            description=markup.tip(
+                "Show the pinned run beside this one, in the same colours. It pins this run if none is pinned."
+            ),
             width=98,
             css_classes=["jl-compare"],
             margin=(5, 3),

@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 import panel as pn
+from bokeh.models import Tooltip
 
 from jmgtlab.app.state.figures import Figure
 from jmgtlab.app.state.guide import FIGURE_TIPS, Introduction
@@ -49,6 +50,13 @@ def introduction(words: Introduction) -> str:
     return (
         f'<div style="font-size:13px;line-height:1.35"><b>The preset:</b> {escape(words.sentence)} '
         f'<span style="color:{ACCENT}"><b>Try this:</b> {escape(words.try_this)}</span></div>'
+    )
+
+
+def tip(text: str) -> Tooltip:
+    """A button's. Bokeh would keep it on one line, which can run off the page."""
+    return Tooltip(
+        content=text, position="bottom", interactive=False, styles={"white-space": "normal", "max-width": "220px"}
     )
 
 

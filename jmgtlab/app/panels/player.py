@@ -79,7 +79,7 @@ class Player:
         self.playing = True
         self._button = pn.widgets.Button(
             label="Pause",
-            description="Stop or start the wave's motion. The solver goes on.",
+            description=markup.tip("Stop or start the wave's motion. The solver goes on."),
             width=64,
             margin=(5, 0, 5, 10),
             css_classes=["jl-play"],
@@ -97,15 +97,20 @@ class Player:
         self.style = pn.widgets.RadioButtonGroup(
             options=_FLAT_STYLES,
             value="flat",
-            description="2D is a map. 3D shows the field as heights. Slices cut a solid, and Surface wraps what is "
-            "over half the largest value.",
+            description=markup.tip(
+                "2D is a map. 3D shows the field as heights. Slices cut a solid, and Surface wraps what is "
+                "over half the largest value."
+            ),
             css_classes=["jl-style"],
             margin=(5, 3),
         )
         self.style.param.watch(lambda event: self._use(event.new), "value")
         self._cell_edges = False
         self.mesh_button = pn.widgets.Button(
-            label="Mesh", description="Draw the cells' edges on the 2D map.", css_classes=["jl-mesh"], margin=(5, 3)
+            label="Mesh",
+            description=markup.tip("Draw the cells' edges on the 2D map."),
+            css_classes=["jl-mesh"],
+            margin=(5, 3),
         )
         self.mesh_button.on_click(lambda _: self._set_cell_edges(not self._cell_edges))
         screen.reset.on_click(lambda _: self.slices.reset())

@@ -12,7 +12,7 @@ from bokeh.models import ColumnDataSource, CustomJS, DataRange1d, Range1d, Wheel
 from jmgtlab.app.panels.charts import Chart
 from jmgtlab.app.panels.frame import Frame
 from jmgtlab.app.panels.grips import Grips
-from jmgtlab.app.panels.markup import ACCENT, SHRINKS, display
+from jmgtlab.app.panels.markup import ACCENT, SHRINKS, display, tip
 from jmgtlab.app.state.handles import Handle
 from jmgtlab.app.state.reels import Reel
 from jmgtlab.app.state.summary import curve
@@ -136,7 +136,7 @@ class Screen:
         self._extent.js_on_change("data", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
         self.reset = pn.widgets.Button(
             label="Reset",
-            description="Scroll on the picture to zoom. This undoes any zooming and turning.",
+            description=tip("Scroll on the picture to zoom. This undoes any zooming and turning."),
             css_classes=["jl-reset"],
             margin=(5, 3),
         )
@@ -179,7 +179,7 @@ class Screen:
         beside.flat.plot.yaxis.visible = False
         for frame in beside.frames:
             frame.plot.update(min_border_left=_GAP, min_border_right=_BORDER)
-            frame.letters = 26
+            frame.letters, frame.plot.title.text_font_size = 26, "10.5px"
             self.panes.append(frame.pane)
         beside.use(self._style)
         self._let_turn(beside)

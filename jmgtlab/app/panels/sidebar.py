@@ -35,7 +35,7 @@ class Sidebar:
         small: dict[str, Any] = {"height": 28, "margin": (2, 10), "sizing_mode": "stretch_width"}
         self._verify = pn.widgets.Button(
             label="How accurate is this?",
-            description="Solve again on a finer mesh, and put each readout's error under it.",
+            description=markup.tip("Solve again on a finer mesh, and put each readout's error under it."),
             color="primary",
             variant="outline",
             css_classes=["jl-verify"],
@@ -47,7 +47,9 @@ class Sidebar:
         )
         self._choose = pn.widgets.Button(
             label="Choose q and h for me",
-            description="Refine the mesh until the peak pressures are within the accuracy beside this button.",
+            description=markup.tip(
+                "Refine the mesh until the peak pressures are within the accuracy beside this button."
+            ),
             color="primary",
             variant="outline",
             css_classes=["jl-choose"],

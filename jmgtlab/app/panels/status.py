@@ -15,7 +15,7 @@ class Status:
         self._text = markup.status_pane("status")
         self._again = pn.widgets.Button(
             label="Try again",
-            description="Solve the same case again.",
+            description=markup.tip("Solve the same case again."),
             visible=False,
             css_classes=["jl-again"],
             margin=(2, 5),

@@ -71,7 +71,7 @@ def waiting(lab: Lab, task: Task | None, doing: str) -> Notice:
     if task is not None and task.error:
         return task.error, "error"
     if task is None or task.progress is not None:
-        return f"{doing}…" + (f" {round(task.progress or 0, 1):.0%}" if task else ""), "info"
+        return f"{doing}…" + (f" {round(task.progress or 0, 1):.0%}." if task else ""), "info"
     if lab.pool.warm:
         return "Waiting for a free solver…", "info"
     return "Starting the solver. The first start on a machine compiles it, for about half a minute.", "info"
