@@ -71,16 +71,18 @@ class Emitter:
         self._shading, self.weights = shading, self._patches.cover * self.by_patch(shading)
         self.delays = np.reshape(source.delays or 0.0, (-1, 1))
         if source.focus is not None or source.steering is not None:
-            if source.focus is None:
-                path = by_element(-face.sideways * np.sin(source.steering or 0.0))
-            else:
-                path = by_element(self._path_to(np.array(source.focus)))
-            self.delays = self.delays + (face.range_of(path)[1] - path) / self.speed
+            path = by_element(self._path_from(self.rule.points))
+            longest = face.range_of(path)[1]
+            if source.element_count is None:
+                longest = max(longest, face.range_of(self._path_from(face.rim))[1])
+            self.delays = self.delays + (longest - path) / self.speed
 
-    def _path_to(self, focus: np.ndarray) -> np.ndarray:
-        """Negative to a focus behind the source, from which the wave then seems to spread."""
-        size, towards = self.problem.crossing_time * self.speed, focus - self.rule.points
-        distances = np.linalg.norm(towards, axis=-1)
+    def _path_from(self, points: np.ndarray) -> np.ndarray:
+        """To the steered front or the focus. Negative to one behind the source, from which the wave seems to spread."""
+        if self.source.focus is None:
+            return -self.face.sideways(points) * np.sin(self.source.steering or 0.0)
+        focus, size = np.array(self.source.focus), self.problem.crossing_time * self.speed
+        towards, distances = focus - self.rule.points, np.linalg.norm(focus - points, axis=-1)
         if (nearest := self.face.range_of(distances)[0]) > _FARTHEST_FOCUS * size:
             raise CaseError(
                 f"sources.{self.index}.focus: lies {pretty(nearest, 'm')} away, far beyond the domain. "

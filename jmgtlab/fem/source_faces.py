@@ -8,7 +8,7 @@ import numpy as np
 from jmgtlab.case import derived
 from jmgtlab.case.shapes.geometry import BuiltShape, Grid, Transducer
 from jmgtlab.case.sources.placement import share_within
-from jmgtlab.case.sources.surface import Surface, has_rings, spans_of, surface_of
+from jmgtlab.case.sources.surface import Surface, has_rings, rim_of, spans_of, surface_of
 from jmgtlab.cells.box import tensor_product
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.box_space import BoxSpace
@@ -39,8 +39,12 @@ class SourceFace(ABC):
 
     @property
     @abstractmethod
-    def sideways(self) -> np.ndarray:
-        """At the rule's points: the place along the way that the beam is steered."""
+    def rim(self) -> np.ndarray:
+        """Points (..., axis) that take in its outline, which the rule's own never reach."""
+
+    @abstractmethod
+    def sideways(self, points: np.ndarray) -> np.ndarray:
+        """Their places along the way that the beam is steered."""
 
     @abstractmethod
     def elements(self) -> tuple[np.ndarray, Patches]:
@@ -81,12 +85,14 @@ class BoundaryFace(SourceFace):
         return self._across(self.rule.points)
 
     @property
-    def sideways(self) -> np.ndarray:
-        return self.rule.points[..., self._axis]
+    def rim(self) -> np.ndarray:
+        return face_corners(self._problem.domain, self.rule)
+
+    def sideways(self, points: np.ndarray) -> np.ndarray:
+        return points[..., self._axis]
 
     def elements(self) -> tuple[np.ndarray, Patches]:
-        source, domain, shape = self._source, self._problem.domain, self._problem.case.geometry
-        corners = face_corners(domain, self.rule)
+        source, domain, shape, corners = self._source, self._problem.domain, self._problem.case.geometry, self.rim
         low, high = self.range_of(self._across(shape.clip(corners) if isinstance(shape, BuiltShape) else corners))
         if self.is_round and domain.dimension == 3 and low < domain.h_max:
             low = 0.0  # No vertex need lie on the axis.
@@ -184,9 +190,13 @@ class TransducerFace(SourceFace):
         return self.rule.across
 
     @property
-    def sideways(self) -> np.ndarray:
+    def rim(self) -> np.ndarray:
         assert self._source.transducer is not None
-        return self.rule.points @ self._source.transducer.frame(self._shape.dimension)[1]
+        return rim_of(self._source.transducer, self._shape)
+
+    def sideways(self, points: np.ndarray) -> np.ndarray:
+        assert self._source.transducer is not None
+        return points @ self._source.transducer.frame(self._shape.dimension)[1]
 
     def elements(self) -> tuple[np.ndarray, Patches]:
         return spans_of(self._source, self._shape), Patches.whole(self.rule)._replace(elements=self.rule.elements)

@@ -1,7 +1,8 @@
-"""A distorted tone's peaks beside the axis of a mesh, fitted over a small patch around each node.
+"""A distorted tone's peaks, and any distorted wave's heat, beside the axis of a mesh, fitted over a small patch.
 
 The weight r vanishes on the axis, so a triangle's error is largest there: harmonics that it cannot carry leave
-spikes of several per cent. The true field is smooth and even in r, and a fit that is weighted by r finds it.
+spikes of several per cent, and more in the heat. The true field is smooth and even in r, and a fit that is weighted
+by r finds it.
 """
 
 from functools import cache
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from jmgtlab.results.layout import on_grid
+from jmgtlab.results.measures import peak_fields
 from jmgtlab.results.stored_mesh import StoredMesh
 
 # The patch's radius, in cells, and at most in wavelengths. A wider one could not follow a standing wave.
@@ -35,9 +37,10 @@ def _patch() -> tuple[np.ndarray, np.ndarray]:
 
 def with_fitted_peaks(run: xr.Dataset, frequency: float) -> xr.Dataset:
     """A node keeps its own value if its patch leaves the domain or the tissue."""
-    if on_grid(run) or not {"steady_max", "shock_switch"} <= set(run) or not (mesh := StoredMesh(run)).axisymmetric:
+    names = [name for name in ("steady_max", "steady_min", "heat_source") if name in run]
+    if on_grid(run) or not names or "shock_switch" not in run or not (mesh := StoredMesh(run)).axisymmetric:
         return run
-    high, low = (mesh.trimmed(run[name]).values for name in ("steady_max", "steady_min"))
+    high, low = (mesh.trimmed(run[name]).values for name in peak_fields(run))
     is_distorted = (high + low).mean(axis=1) > _LOPSIDED * (high - low).mean(axis=1)
     touches_axis = mesh.vertices[..., 1].min(axis=1) < 1e-6 * mesh.diameters
     radii = np.minimum(_CELLS * mesh.lengths, _WAVELENGTHS * mesh.by_cell(run["sound_speed"]) / frequency)
@@ -57,6 +60,6 @@ def with_fitted_peaks(run: xr.Dataset, frequency: float) -> xr.Dataset:
     def fitted(field: xr.DataArray) -> xr.DataArray:
         values, around = field.values.copy(), mesh.sample(field, sampler).values.reshape(weights.shape)
         values[stored] = (weights * around).sum(axis=1)[is_whole]
-        return field.copy(data=values)
+        return field.copy(data=np.maximum(values, 0) if field.name == "heat_source" else values)
 
-    return run.assign({name: fitted(run[name]) for name in ("steady_max", "steady_min")})
+    return run.assign({name: fitted(run[name]) for name in names})

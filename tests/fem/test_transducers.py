@@ -218,3 +218,33 @@ def test_an_item_of_a_list_is_a_key():
 def test_a_source_that_cannot_be_meant_is_refused(source, message):
     with pytest.raises(jl.CaseError, match=message):
         bowl(**source)
+
+
+BURST = {"frequency": F, "pressure": 1e5, "cycles": 3, "ramp_cycles": 1.5}
+
+
+def burst(t):
+    return 1e5 * np.sin(2 * np.pi * F * t) * np.sin(np.pi * np.clip(F * t / 3, 0, 1)) ** 2
+
+
+@pytest.mark.parametrize("where", ["boundary", "grid", "3D grid"])
+def test_a_lens_starts_at_its_rim_whatever_the_cells(where):
+    """At the focus all rings arrive together: p = (D − d)/c times the drive's rate, D and d being the extreme ways."""
+    disc, point = {"transducer": {"shape": "disc", "aperture": 0.012}}, [0.008, 0, 0][: 2 + (where == "3D grid")]
+    grid = {"shape": "grid", "lower": [-0.006, 0, 0][: len(point)], "upper": [0.014, 0.009, 0.009][: len(point)]}
+    changes = {
+        "boundary": {"geometry": {"shape": "piston", "length": 0.014, "width": 0.018, "aperture": 0.012}},
+        "grid": {"geometry": grid | {"axisymmetric": True}},
+        "3D grid": {"geometry": grid, "boundaries": {"rigid": ["ymin", "zmin"]}},
+    }[where]
+    case = jl.Case(
+        **changes,
+        medium={"c": C},
+        source=BURST | {"focus": point} | ({} if where == "boundary" else disc),
+        numerics={"q": 6, "h": "2 mm", "t_end": "12.5 us", "max_dt": "30 ns"},
+        record={"probes": [point], "snapshots": 0},
+    )
+    run = jl.solve(case)
+    t = run.step_time.values - 0.01 / C
+    exact = 0.002 / C * (burst(t + 1e-10) - burst(t - 1e-10)) / 2e-10
+    assert distance(run.probe_u[:, 0], exact) < 0.015

@@ -310,3 +310,9 @@ def test_a_slow_run_on_a_few_cells_is_not_checked_against_itself(monkeypatch):
     monkeypatch.setattr(ladder, "QUICK_SECONDS", 0.0)
     run = jl.solve(asking("5 %", length="2 mm", probes=[], q=5, h="1 mm"))
     assert "coarser check" not in run.stages and json.loads(run.error_sources)["resolution"] > 1e-6
+
+
+def test_a_heat_source_that_was_not_asked_for_is_verified_too():
+    errors = jl.verify(jl.solve(tube(tissue="liver", c=None)))
+    # A plane wave loses α p²/(ρc), and liver takes 6.915 Np/m at 1 MHz.
+    assert errors["value"].sel(quantity="heat source") == pytest.approx(6.915 * 1e10 / (1079 * 1585.7), rel=0.03)

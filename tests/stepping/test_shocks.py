@@ -139,7 +139,8 @@ def test_a_meshs_peaks_beside_the_axis_lose_their_spikes_and_keep_their_shape():
     x, r = run.x, run.y
     smooth = 2 + np.sin(300 * x) * np.cos(400 * r)
     spiked = smooth + 0.1 * ((r < 1e-9) & (run.node < 3))
-    fitted = with_fitted_peaks(run.assign(steady_max=spiked, steady_min=-smooth / 2), frequency=1e5)
+    fitted = with_fitted_peaks(run.assign(steady_max=spiked, steady_min=-smooth / 2, heat_source=spiked), frequency=1e5)
     inside = (x > 0.01) & (x < 0.05)
     assert float(abs(fitted.steady_max - smooth).where(inside).max()) < 0.01
+    assert float(abs(fitted.heat_source - smooth).where(inside).max()) < 0.01
     assert float(abs(fitted.steady_min + smooth / 2).max()) < 1e-4

@@ -1,6 +1,7 @@
 """Points on a transducer, each with the area that it stands for. They follow the outlines of its elements."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from jmgtlab.case.sources.transducer import PlacedTransducer
 
 # Gauss's two points, on [0, 1].
 _PAIR = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-_FEWEST_AROUND = 8
+_FEWEST_AROUND, _ON_A_RIM = 8, 1440
 
 
 class Surface(NamedTuple):
@@ -96,6 +97,18 @@ def _array_surface(source: Source, shape: BuiltShape, spacing: float) -> Surface
     elements = np.repeat(np.arange(len(centers)), len(areas))
     across = spans_of(source, shape).mean(axis=1)[elements]
     return Surface(points, np.tile(areas, len(centers)), -ways[elements], elements, across)
+
+
+def rim_of(transducer: PlacedTransducer, shape: BuiltShape) -> np.ndarray:
+    """Points (point, axis) on the outline of one that is no array: all around it, or at its corners."""
+    d, half = shape.dimension, transducer.extent / 2
+    if d == 3 and has_rings(transducer, shape):
+        turns = 2 * np.pi * np.arange(_ON_A_RIM) / _ON_A_RIM
+        aside = half * np.column_stack([np.cos(turns), np.sin(turns)])
+    else:
+        ends = [[half] if shape.revolved else [-half, half], (transducer.height or 0.0) * np.array([-0.5, 0.5])]
+        aside = np.array(list(product(*ends[: d - 1])))
+    return transducer.origin(d) + np.column_stack([np.full(len(aside), transducer.sag), aside]) @ transducer.frame(d)
 
 
 def surface_of(source: Source, shape: BuiltShape, spacing: float) -> Surface:

@@ -105,7 +105,7 @@ def differences(run: xr.Dataset, other: xr.Dataset, case: Case, is_coarser: bool
         *_harmonics(run, other, meshes, case),
         *_probes(run, other, len(case.record.probes)),
     ]
-    if case.record.heat_source and "heat_source" in run and "heat_source" in other:
+    if "heat_source" in run and "heat_source" in other:
         peaks = (
             float(np.nanmax(m.at_nodes(each["heat_source"]))) for each, m in zip((run, other), meshes, strict=True)
         )

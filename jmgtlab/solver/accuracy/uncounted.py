@@ -12,6 +12,7 @@ from jmgtlab.solver.accuracy.boundary import takes_a_layer
 
 
 def uncounted(asked: Case, errors: xr.DataArray) -> Iterator[str]:
+    assert asked.numerics.accuracy is not None
     if asked.numerics.t_end is not None and asked.sources:
         yield "whether the wave has settled or gone by the stated t_end"
     if asked.numerics.t_end is None and (keys := _formulas_in_time(asked)):
@@ -25,6 +26,8 @@ def uncounted(asked: Case, errors: xr.DataArray) -> Iterator[str]:
     for quantity in errors["quantity"].values[~errors["counted"].values]:
         if quantity.startswith(("harmonic", "probe")):
             yield f"{quantity}, which is too weak to tell from noise"
+        elif quantity == "heat source" and (error := float(errors.sel(quantity=quantity))) > asked.numerics.accuracy:
+            yield f"the heat source, whose peak may be off by {error:.0%}"
 
 
 def _formulas_in_time(case: Case) -> list[str]:
