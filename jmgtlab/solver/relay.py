@@ -8,17 +8,16 @@ from jmgtlab.solver.plan import Plan
 from jmgtlab.solver.run import Run
 
 
+def lengthened(case: Case, t_end: float, dt: float) -> Case:
+    """To a whole number of steps."""
+    return case.replace(t_end=dt * math.ceil(t_end / dt))
+
+
 class Relay:
     """For runs that differ only in their end, and record nothing but probes and their last periods."""
 
     def __init__(self) -> None:
         self.last: Run | None = None
-
-    def lengthened(self, case: Case, t_end: float) -> Case:
-        """To a whole number of the last run's steps."""
-        if self.last is not None:
-            t_end = self.last.plan.dt * math.ceil(t_end / self.last.plan.dt)
-        return case.replace(t_end=t_end)
 
     def plan_for(self, case: Case) -> Plan | None:
         if self.last is None:

@@ -222,6 +222,21 @@ def test_an_interrupted_search_goes_on_from_its_finished_stages(tmp_path):
     assert steps[0] > 50 and resumed.equals(jl.solve(asking()))
 
 
+def test_pilots_that_went_on_from_each_other_are_not_run_again_after_an_interrupt(tmp_path, monkeypatch):
+    monkeypatch.setattr(ending, "QUICK_SECONDS", 0.0)
+    whole, steps = jl.solve(asking()), []
+    assert whole.stages.count("pilot") > 1
+
+    def stop_in_the_run(step, of):
+        if (step, of) == (50, whole.attrs["steps"]):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    with pytest.raises(jl.Interrupted):
+        jl.solve(asking(), output=tmp_path / "run.nc", progress=stop_in_the_run)
+    resumed = jl.solve(asking(), output=tmp_path / "run.nc", progress=lambda *both: steps.append(both))
+    assert steps[0][0] > 50 and steps[0][1] == whole.attrs["steps"] and resumed.equals(whole)
+
+
 def test_a_sweep_keeps_each_runs_estimate_and_settings():
     runs = jl.sweep(asking(), frequency=[5e5, 1e6], workers=1)
     assert (runs.estimated_error <= 0.02).all()

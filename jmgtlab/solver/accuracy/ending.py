@@ -20,7 +20,7 @@ from jmgtlab.solver.accuracy.first_guess import crossing_time, frequencies, is_l
 from jmgtlab.solver.accuracy.listeners import is_manufactured
 from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
 from jmgtlab.solver.guards.outcome import round_off
-from jmgtlab.solver.relay import Relay
+from jmgtlab.solver.relay import Relay, lengthened
 
 _UNSETTLED = {Kind.UNSTEADY_HARMONIC, Kind.UNSETTLED_HEAT, Kind.UNSETTLED_FLOW, Kind.ENDED_EARLY}
 # Of a pilot's length, before its decay must show that more will help: in a closed domain, and in any other.
@@ -88,7 +88,7 @@ def _listen(asked: Case, pilot: Case, stages: Stages, tolerance: float) -> Endin
     if relay:
         # A stop on the way costs nothing, and may spare the boundary's pilots a run.
         pilots.append(stages("pilot", pilot.replace(t_end=_span(asked, pilot, periods=2, crossings=1)), relay=relay))
-        pilot = relay.lengthened(pilot, first_span)
+        pilot = lengthened(pilot, first_span, pilots[0].attrs["dt"])
     while True:
         heard, span = stages("pilot", pilot, relay=relay), pilot.numerics.end
         pilots.append(heard)
@@ -105,7 +105,7 @@ def _listen(asked: Case, pilot: Case, stages: Stages, tolerance: float) -> Endin
                     f"{pretty(span, 's')}, as happens between reflecting walls with little loss. Give t_end."
                 )
             break
-        pilot = relay.lengthened(pilot, _FURTHER * span) if relay else pilot.replace(t_end=2 * span)
+        pilot = lengthened(pilot, _FURTHER * span, heard.attrs["dt"]) if relay else pilot.replace(t_end=2 * span)
     t_end = max(found.time, _BEYOND_THE_RISE * _rise(pilot)) + margin
     lasting = (each for each in pilots if relay and each["step_time"][-1] >= t_end)
     return Ending(t_end, found.error, found.unseen, next(lasting, heard))
