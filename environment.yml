@@ -61,6 +61,14 @@ dependencies:
   - pyyaml
   - ruff
   - uv
+  # For ./lab docs
+  - furo
+  - mathjax=3  # the site keeps a copy, so that it works offline
+  - myst-nb
+  - numpydoc
+  - sphinx
+  - sphinx-design
+  - sphinx-gallery
   - pip:
       - pynrrd  # conda-forge's recipe asks for NumPy 1
       - playwright  # conda-forge's package of this name is not the Python one

@@ -1,0 +1,1 @@
+"""Sensitivities, and the designs and images that follow from them."""
