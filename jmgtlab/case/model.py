@@ -36,33 +36,6 @@ class Case(Tables, metaclass=ShowsItsKeys):
     Each argument is a table: a dict with the same keys as in a case file. A bare number is in SI units, and a string
     carries its own unit, such as "1.5 mm". The beam runs along x. A case never changes: `replace` makes a new one.
 
-    Parameters
-    ----------
-    geometry : dict
-        The shape and the size of the domain.
-    medium : dict
-        The material that fills the domain.
-    source : dict, optional
-        What drives the wave.
-    regions : list of dict, optional
-        Parts of the domain that have a material or a cell size of their own.
-    boundaries : dict, optional
-        The conditions on the boundary. By default it absorbs.
-    numerics : dict, optional
-        The resolution and the end time, or an accuracy that chooses them.
-    record : dict, optional
-        What the result keeps.
-    initial : dict or xarray.Dataset, optional
-        The initial data, which are 0 by default, or an earlier result to go on from.
-    forcing : dict, optional
-        The right-hand sides of the equation and of the boundary conditions, which are 0 by default.
-    exact : dict, optional
-        A known solution, to measure errors against.
-    equation : dict, optional
-        A term of one's own, which is added to the equation, and its parameters.
-    sources : list of dict, optional
-        Several sources, in place of `source`.
-
     Raises
     ------
     CaseError

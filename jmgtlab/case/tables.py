@@ -1,7 +1,7 @@
 """A case's tables, before `model.Case` checks them against each other."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self, cast
+from typing import Annotated, ClassVar, Self, cast
 
 from pydantic import BeforeValidator, Discriminator, Tag, field_validator, model_validator
 
@@ -58,33 +58,6 @@ Geometry = Annotated[
 class Tables(Table):
     """The tables of a case, each of which is valid by itself.
 
-    Parameters
-    ----------
-    format_version : int, optional
-        The version of the case format, by default the present one.
-    geometry : dict
-        The domain. Its `shape` is "interval", "box", "grid", "arc", "bowl", "piston", "disc" or "file".
-    boundaries : dict, optional
-        The conditions on the boundary. By default it absorbs.
-    medium : dict
-        The material that fills the domain.
-    equation : dict, optional
-        A term that is added to the equation.
-    regions : list of dict, optional
-        Parts of the domain that override the medium. Where they overlap, the later one wins.
-    sources : list of dict, optional
-        What drives the wave. A single source may be given as `source`.
-    initial : dict, optional
-        The initial data, which are 0 by default.
-    forcing : dict, optional
-        The right-hand sides of the equation and of the boundary conditions, which are 0 by default.
-    exact : dict, optional
-        A known solution, to measure errors against.
-    numerics : dict, optional
-        The resolution and the end time, or an accuracy that chooses them (by default 5 %).
-    record : dict, optional
-        What the result keeps.
-
     Examples
     --------
     >>> case = jl.Case(geometry={"shape": "interval", "length": "6 mm"}, medium={"c": 1500})
@@ -92,18 +65,33 @@ class Tables(Table):
     (1500.0, ())
     """
 
+    reading_keys: ClassVar = {"source": "One source, in place of a list of `sources`."}
+
     format_version: Count = FORMAT_VERSION
+    """The version of the case format, which is 1. A saved case states it, and you may leave it out."""
     geometry: Geometry
+    """The shape and the size of the domain. Every case needs this table."""
     boundaries: Boundaries = Boundaries()
+    """The conditions on the boundary of the domain. If it is left out, the boundary absorbs."""
     medium: Medium
+    """The material that fills the domain. Every case needs this table."""
     equation: Equation | None = None
+    """A term of your own, which is added to the equation. If it is left out, the JMGT equation is solved."""
     regions: Annotated[tuple[Region, ...], Listed] = ()
+    """A list of parts of the domain that have a material or a cell size of their own. Where they overlap, the later one
+    wins. If it is left out, the medium fills the whole domain."""
     sources: Annotated[tuple[Source, ...], Listed] = ()
+    """A list of sources, which drive the wave. If there is none, only initial data or a forcing can make a wave."""
     initial: Initial = Initial()
+    """The field at t = 0, or an earlier result to go on from. If it is left out, the medium starts at rest."""
     forcing: Forcing = Forcing()
+    """The right-hand sides of the equation and of its boundary conditions. If it is left out, they are 0."""
     exact: Exact | None = None
+    """A known solution, against which errors are measured. If it is left out, no errors are recorded."""
     numerics: Numerics = Numerics()
+    """The resolution and the end time, or an accuracy that chooses them. If it is left out, the accuracy is 5 %."""
     record: Record = Record()
+    """What the result keeps. If it is left out, the result has snapshots of the pressure and its peaks."""
 
     @classmethod
     def key_named(cls, name: object) -> str | None:

@@ -1,10 +1,13 @@
 """The base of every table in a case, and the types of its values."""
 
 import numbers
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
+from inspect import cleandoc
 from pathlib import Path
+from textwrap import indent
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -116,14 +119,31 @@ Point = Annotated[tuple[Position, ...], Listed, Field(min_length=1, max_length=3
 
 
 class Table(BaseModel):
-    """A frozen table whose keys may come in any letter case."""
+    """A frozen table whose keys may come in any letter case.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    The string below a field describes its key, for `help` and for the manual's reference.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
     # Sets of keys that state the same thing in different ways.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
     # Pairs of a key, and another that no longer holds once the first is replaced.
     outdates: ClassVar[tuple[tuple[str, str], ...]] = ()
+    # The descriptions of keys that are no fields, since they are used up while the table is read.
+    reading_keys: ClassVar[dict[str, str]] = {}
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: object) -> None:
+        """List the keys in the class's docstring, before its first section."""
+        summary, *sections = re.split(r"\n\n(?=\w+\n---)", cleandoc(cls.__doc__ or ""), maxsplit=1)
+        entries = (f"{key}\n{indent(text, ' ' * 4)}" for key, text in cls.descriptions().items())
+        cls.__doc__ = "\n\n".join([summary, "\n".join(["Parameters", "-" * 10, *entries]), *sections])
+
+    @classmethod
+    def descriptions(cls) -> dict[str, str]:
+        """Return the description of each key that a user may state, in Markdown."""
+        return {key: field.description or "" for key, field in cls.model_fields.items()} | cls.reading_keys
 
     def __dir__(self) -> list[str]:
         return own_names(super().__dir__())
