@@ -63,10 +63,10 @@ def test_a_public_name_has_a_full_docstring(name):
 @pytest.mark.parametrize("name", TABLES)
 def test_each_key_of_a_table_is_described(name):
     table, sections = TABLES[name], sections_of(TABLES[name])
-    assert (
-        described_in(sections.get("Parameters", ""))
-        >= inspect.get_annotations(table).keys() & table.model_fields.keys()
-    )
+    for key, text in table.descriptions().items():
+        assert re.fullmatch(r"[A-Z`].* .*\.", text, re.DOTALL), f"{key} needs whole sentences below its field."
+        assert f"\n{key}\n" in f"\n{sections['Parameters']}"
+    assert table.__doc__.count("Parameters\n---") == 1, "Each key is described once, on its field."
     assert ">>> " in sections.get("Examples", "")
 
 

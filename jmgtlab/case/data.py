@@ -65,20 +65,11 @@ def _last_state(result: RawValue) -> dict[str, object]:
 
 
 class Initial(Table):
-    """The table `[initial]`: the pressure and its time derivatives at t = 0.
+    """The table `[initial]`, which gives the pressure and its time derivatives at t = 0.
 
     Each key is a quantity, a formula in x, y and z in SI units, a SymPy expression, a Python function of the
     coordinates, a DataArray, an image file, or a field of an earlier result. A whole result may stand for the table,
     and the run then goes on from its last snapshot.
-
-    Parameters
-    ----------
-    u : float, str, callable or xarray.DataArray, optional
-        The pressure in Pa, by default 0.
-    u_t : float, str, callable or xarray.DataArray, optional
-        Its first time derivative in Pa/s, by default 0.
-    u_tt : float, str, callable or xarray.DataArray, optional
-        Its second time derivative in Pa/s², by default 0. It is used only when τ > 0; at τ = 0 the equation sets it.
 
     Examples
     --------
@@ -90,8 +81,12 @@ class Initial(Table):
     """
 
     u: Annotated[float | str, quantity_or_formula("Pa"), or_field("Pa"), ByReference] = 0.0
+    """The pressure at t = 0, in Pa. If it is left out, it is 0."""
     u_t: Annotated[float | str, quantity_or_formula("Pa/s"), or_field("Pa/s"), ByReference] = 0.0
+    """The first time derivative of the pressure at t = 0, in Pa/s. If it is left out, it is 0."""
     u_tt: Annotated[float | str, quantity_or_formula("Pa/s^2"), or_field("Pa/s^2"), ByReference] = 0.0
+    """The second time derivative of the pressure at t = 0, in Pa/s². It is used only when τ > 0, since at τ = 0 the
+    equation sets it. If it is left out, it is 0."""
 
     @classmethod
     def _prepared(cls, stated: Mapping[RawValue, RawValue]) -> Mapping[RawValue, RawValue]:
@@ -104,23 +99,11 @@ def sampled_fields(initial: Initial) -> dict[str, Sampled]:
 
 
 class Forcing(Table):
-    """The table `[forcing]`: the right-hand sides of the equation and of its boundary conditions.
+    """The table `[forcing]`, which gives the right-hand sides of the equation and of its boundary conditions.
 
-    Each key is a number, or a formula in x, y, z and t, in SI units. On a boundary a formula may also use the normal
-    nx, ny, nz. Below, z_τ is u + τ u_t.
-
-    Parameters
-    ----------
-    f : float or str, optional
-        The right-hand side of the equation in Pa/s², by default 0.
-    g_abs : float or str, optional
-        The value of c ∂_t z_τ + ∂_n(c² z_τ + b u_t) on an absorbing boundary in Pa m/s², by default 0.
-    g_N : float or str, optional
-        The value of ∂_n(c² z_τ + b u_t) on a Neumann boundary in Pa m/s², by default 0.
-    g_D : float or str, optional
-        The value of u on a pressure-release boundary in Pa, by default 0.
-    g_R : float or str, optional
-        The value of (∂_n + γ)(c² z_τ + b u_t) on a Robin boundary in Pa m/s², by default 0.
+    Each key is a number, or a formula in x, y, z and t, in SI units. On a boundary, a formula may also use the
+    components nx, ny and nz of the outward normal. Below, ∂_n is the derivative along that normal, and z_τ is u + τ
+    u_t.
 
     Examples
     --------
@@ -130,23 +113,19 @@ class Forcing(Table):
     """
 
     f: Annotated[float | str, quantity_or_formula("Pa/s^2")] = 0.0
+    """The right-hand side of the equation, in Pa/s². If it is left out, it is 0."""
     g_abs: _BoundaryData = 0.0
+    """The value of c ∂_t z_τ + ∂_n(c² z_τ + b u_t) on an absorbing boundary, in Pa m/s². If it is left out, it is 0."""
     g_N: _BoundaryData = 0.0
+    """The value of ∂_n(c² z_τ + b u_t) on a Neumann boundary, in Pa m/s². If it is left out, it is 0."""
     g_D: Annotated[float | str, quantity_or_formula("Pa", SPACE_TIME + NORMAL)] = 0.0
+    """The value of u on a pressure-release boundary, in Pa. If it is left out, it is 0."""
     g_R: _BoundaryData = 0.0
+    """The value of (∂_n + γ)(c² z_τ + b u_t) on a Robin boundary, in Pa m/s². If it is left out, it is 0."""
 
 
 class Exact(Table):
-    """The table `[exact]`: a known solution to measure errors against.
-
-    Parameters
-    ----------
-    u : str
-        The pressure in Pa, as a formula in x, y, z and t. It is differentiated, so it may use only arithmetic, powers
-        and smooth functions. Those include `atan2(y, x)`, and Bessel's `besselj(n, x)` and `bessely(n, x)`.
-    manufactured : bool, optional
-        Whether u also sets the forcing, the boundary data and the initial data, so that it solves the equation. The
-        default is False.
+    """The table `[exact]`, which gives a known solution to measure errors against.
 
     Examples
     --------
@@ -156,7 +135,11 @@ class Exact(Table):
     """
 
     u: str
+    """The exact pressure in Pa, as a formula in x, y, z and t. It is differentiated, so it may use only arithmetic,
+    powers and smooth functions. It is required."""
     manufactured: Flag = False
+    """With `true`, the lab derives the forcing, the boundary data and the initial data for which u solves the equation.
+    Even a rigid wall then gets u's own flux. If it is left out, u is only compared with the result."""
 
     @field_validator("u")
     @classmethod

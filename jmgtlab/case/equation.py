@@ -83,16 +83,9 @@ def _degree(node: ast.AST) -> float:
 
 
 class Equation(Table):
-    """The table `[equation]`: a term that is added to the left side of the equation.
+    """The table `[equation]`, which adds a term of your own to the left side of the equation.
 
-    Parameters
-    ----------
-    term : str
-        A formula in SI units, in u, u_t and u_tt; the slopes u_x, u_y, u_z and their rates u_xt, u_yt, u_zt; x, y, z
-        and t; and the parameters. A slope along an axis that the domain lacks is 0. The name `kuznetsov` stands for
-        −2 kappa u_t u_tt − 2 sigma ∇u·∇u_t.
-    parameters : dict, optional
-        Numbers by name, in SI units. One is changed or swept as "equation.parameters.NAME".
+    A slope along an axis that the domain lacks is 0.
 
     Examples
     --------
@@ -103,7 +96,12 @@ class Equation(Table):
     """
 
     term: str
+    """The term, which is required, as a formula in SI units. It may use u, u_t and u_tt, the slopes u_x, u_y and u_z,
+    their rates u_xt, u_yt and u_zt, the coordinates, t, and the parameters. The name `kuznetsov` stands for −2 kappa
+    u_t u_tt − 2 sigma ∇u·∇u_t."""
     parameters: Annotated[dict[str, float], BeforeValidator(_parameters)] = {}  # noqa: RUF012
+    """The numbers that the term names, in SI units, such as `{ gamma = 1e4 }`. You change or sweep one as
+    `"equation.parameters.gamma"`. Leave it out if the term names none."""
 
     def __hash__(self) -> int:
         return hash((self.term, frozenset(self.parameters.items())))

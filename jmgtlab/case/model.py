@@ -53,7 +53,7 @@ class Case(Tables, metaclass=ShowsItsKeys):
 
     Notes
     -----
-    The tables take the following keys.
+    The tables take the following keys. `help(case.medium)`, and so on for each table, describes them.
     """
 
     def __init__(self, /, **tables: RawValue) -> None:
@@ -141,7 +141,7 @@ class Case(Tables, metaclass=ShowsItsKeys):
         True
         """
         tables = self.model_dump(mode="json", exclude_none=True)
-        for name in ("boundaries", "regions", "sources", "initial", "forcing"):
+        for name in ("boundaries", "regions", "sources", "receivers", "initial", "forcing"):
             if getattr(self, name) == Case.model_fields[name].default:
                 del tables[name]
         single = len(self.sources) == 1

@@ -68,11 +68,6 @@ class Zone(Extent):
 
     Unlike a region it leaves the medium alone, and the mesh does not follow its edges.
 
-    Parameters
-    ----------
-    h : float or str
-        The cell size within the box, in m.
-
     Examples
     --------
     >>> case = jl.Case(geometry={"shape": "interval", "length": "6 mm"}, medium={"c": 1500})
@@ -81,84 +76,14 @@ class Zone(Extent):
     """
 
     h: Length
+    """The cell size within the box, in m. It is required."""
 
 
 class Numerics(Table):
-    """The `[numerics]` table, which says how the equation is discretised in space and time.
+    """The table `[numerics]`, which says how the equation is discretised in space and time.
 
-    Give an `accuracy`, or else `q`, a cell size and `t_end`. Give at most one of `h` and `n`, and at most one of `dt`,
-    `steps`, `cfl` and `dt_scale`. The step is adjusted to divide `t_end`, and is chosen if none is stated.
-
-    Parameters
-    ----------
-    accuracy : float or str, optional
-        The relative error to aim for, from 0.01 % to 30 %. The lab chooses whichever of `q`, the cell size and `t_end`
-        are left out, and checks itself. The default is "5 %", unless `q`, a cell size or a step is given.
-    q : int, optional
-        The degree of the polynomial in each cell, from 1 to 10.
-    h : float or str, optional
-        The cell size in m.
-    n : int, optional
-        The number of cells along each side of an interval, a box or a grid.
-    t_end : float or str, optional
-        The time at which the run ends, in s.
-    scheme : str, default "auto"
-        The time scheme: "explicit", "newmark", or "auto" to have it chosen. "steady" solves for a tone's periodic state
-        instead, and ignores `t_end`, the step and any ramp.
-    method : {"sip", "nipg", "iipg", "conforming"}, default "sip"
-        The method in space: the symmetric, the non-symmetric or the incomplete interior penalty method, or continuous
-        elements. All but the first need the implicit scheme.
-    dt : float or str, optional
-        The time step in s.
-    steps : int, optional
-        The number of time steps.
-    cfl : float, optional
-        The step as c Δt/h_max, where h_max is the size of the largest cell.
-    dt_scale : float, optional
-        The step as Δt/h_max^((q+1)/2), in SI units.
-    max_dt : float or str, optional
-        An upper bound on a chosen step, in s.
-    penalty : {"paper", "sharp"} or float, optional
-        The penalty on jumps between cells, as a named rule or a positive number χ. The default depends on the scheme.
-    face_size : {"cell_mean", "face"}, default "cell_mean"
-        The length h_F in the penalty: the mean of the two cells' diameters, or the face's own diameter.
-    nonlinearity : {"lagged", "implicit"}, optional
-        Whether Newmark's scheme takes the nonlinear term's coefficients from the step before, as the paper does, or
-        from the new step. The default is "implicit" under `scheme="auto"`, and "lagged" otherwise.
-    newmark_beta, newmark_gamma : float, default 0.25 and 0.5
-        Newmark's parameters β and γ, for z = u + τ u_t.
-    newmark_delta, newmark_eta : float, default 0.25 and 0.5
-        Newmark's parameters δ and η, for u.
-    tolerance : float, default 1e-12
-        The relative residual at which the iterations in a Newmark step stop.
-    precision : {"double", "single"}, optional
-        The floating-point precision. "single" nearly halves the explicit scheme's time, but the limit τ → 0 needs
-        "double". The default is "double", unless a large grid or an `accuracy` chooses "single".
-    guards : bool, default True
-        False runs exactly what is stated, even where that is unstable.
-    shock_capturing : bool, optional
-        Whether the explicit scheme captures shocks. The default is True, unless the guards are off.
-    local_steps : bool, optional
-        True takes the longest local steps that will do, and False takes none. By default they are taken where they pay.
-    grading : float, optional
-        How fast the cell size may grow away from finer cells, as a share of the distance, such as 0.15. It also smooths
-        a 2D mesh for a longer step, and lets cells cross a region that sets only `h`. An interval is always graded,
-        except for Newmark's scheme.
-    refine : list of Zone, optional
-        Boxes of finer cells, each with its coordinate ranges and its `h`.
-    stretch : float, optional
-        The factor, from 1 to 2, by which the triangles of an arc, a bowl or a piston are wider across x than along it.
-        It suits a focused beam.
-    layer_grading : float, optional
-        How fast the absorbing layer's cells grow outwards, as a share of the depth. It saves cells for long waves.
-    layer_strength : float, optional
-        The strength of the absorbing layer's damping, a pure number. The default is 5. In the steady scheme it is the
-        loss, in nepers, of a wave that crosses the layer once and head on.
-    law_tolerance : float, optional
-        The relative error within which relaxations must follow a power law or a fractional loss, by default 0.005.
-    steady_tolerance : float, optional
-        The share of the peak that the steady scheme may lose with the harmonics that it leaves out, by default 0.002.
-        The harmonics' own cells and the iteration follow it.
+    Give an `accuracy`, or else `q`, a cell size and `t_end`. Give at most one of `dt`, `steps`, `cfl` and `dt_scale`;
+    if you give none, the lab chooses the step. A stated step is adjusted so that it divides `t_end`.
 
     Examples
     --------
@@ -172,36 +97,95 @@ class Numerics(Table):
     alternatives = (("h", "n"), STEP_KEYS)
 
     accuracy: Annotated[Number, AfterValidator(_attainable)] | None = None
+    """The relative error to aim for, from `"0.01 %"` to `"30 %"`. The lab chooses whichever of `q`, the cell size and
+    `t_end` you leave out, and checks its result. If it is left out, it is 5 %, unless you give `q`, a cell size or a
+    step."""
     q: Annotated[Count, Field(ge=1, le=MAX_DEGREE)] | None = None
+    """The degree of the polynomial in each cell, from 1 to 10. It is required unless an `accuracy` chooses it."""
     h: Length | None = None
+    """The cell size in m. Give either this or `n`, unless an `accuracy` chooses the size or a mesh file sets it."""
     n: Annotated[Count, Positive] | None = None
+    """The number of equal cells along each side, in place of `h`. It suits only an interval, a box or a grid with no
+    absorbing layer."""
     t_end: Duration | None = None
+    """The time at which the run ends, in s. It is required unless an `accuracy` chooses it or the scheme is steady."""
     scheme: Annotated[str, Caseless, AfterValidator(_registered)] = "auto"
+    """The method in time: `"explicit"`, `"newmark"` (the paper's implicit scheme) or `"steady"`. The last solves for a
+    tone's periodic state, and ignores `t_end`, the step and any ramp. If it is left out or `"auto"`, the lab chooses
+    between the first two."""
     method: Annotated[Literal["sip", "nipg", "iipg", "conforming"], Caseless] = "sip"
+    """The method in space: `"sip"`, `"nipg"` or `"iipg"` for the symmetric, non-symmetric or incomplete interior
+    penalty method, or `"conforming"` for continuous elements. All but the first need Newmark's scheme. If it is left
+    out, it is `"sip"`."""
     dt: Duration | None = None
+    """The time step in s. If it does not divide `t_end`, it is shortened until it does."""
     steps: Annotated[Count, Positive] | None = None
+    """The number of time steps, in place of `dt`."""
     cfl: Annotated[Number, Positive] | None = None
+    """The step as the Courant number c Δt/h_max, in place of `dt`. Here h_max is the size of the largest cell."""
     dt_scale: Annotated[Number, Positive] | None = None
+    """The step as Δt/h_max^((q+1)/2) in SI units, in place of `dt`."""
     max_dt: Duration | None = None
+    """An upper bound, in s, on a step that the lab chooses. If it is left out, only stability and accuracy limit the
+    step."""
     penalty: Annotated[float | str, BeforeValidator(_penalty)] | None = None
+    """The penalty on jumps between cells. A number χ gives χ/h_F, `"paper"` takes χ = 6q², and `"sharp"` takes the
+    least that is provably stable, plus a margin. If it is left out, Newmark's scheme takes `"paper"`, and the others
+    take `"sharp"`."""
     face_size: Annotated[Literal["face", "cell_mean"], Caseless] = "cell_mean"
+    """The length h_F in the penalty and the error norms. With `"face"` it is the face's own diameter. If it is left out
+    or `"cell_mean"`, it is the mean of the diameters of the two cells."""
     nonlinearity: Annotated[Literal["lagged", "implicit"], Caseless] | None = None
+    """With `"lagged"`, Newmark's scheme takes the nonlinear term's coefficients from the step before, as the paper
+    does, and with `"implicit"` from the new step. If it is left out, it is `"lagged"` in a case that states
+    `scheme = "newmark"` and has no `[equation]`, and otherwise `"implicit"`."""
     newmark_beta: Annotated[Number, Field(ge=0, le=1)] = 0.25
+    """Newmark's parameter β, from 0 to 1, in the update of z = u + τ u_t. If it is left out, it is 0.25."""
     newmark_gamma: _Weight = 0.5
+    """Newmark's parameter γ, above 0 and at most 1, in the update of z_t. If it is left out, it is 0.5."""
     newmark_delta: _Weight = 0.25
+    """Newmark's parameter δ, above 0 and at most 1, in the update of u. If it is left out, it is 0.25."""
     newmark_eta: _Weight = 0.5
+    """Newmark's parameter η, above 0 and at most 1, in the update of u_t. If it is left out, it is 0.5."""
     tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = 1e-12
+    """The relative residual at which the iterations within a Newmark step stop. If it is left out, it is 1e-12."""
     precision: Annotated[Literal["double", "single"], Caseless] | None = None
+    """The floating-point precision, `"double"` or `"single"`. Single precision nearly halves the explicit scheme's
+    time, but Newmark's scheme and the limit τ → 0 need double. If it is left out, it is double, unless a large grid or
+    an `accuracy` chooses single."""
     guards: Flag = True
+    """With `false`, the lab runs exactly what is stated, even where that is unstable, until a value is not finite. If
+    it is left out, the lab guards against unstable settings, and stops a run that blows up."""
     shock_capturing: Flag = True
+    """With `true`, the explicit scheme spreads a shock over about a cell, and damps the harmonics that the cells cannot
+    carry. If it is left out, it is on unless the guards are off."""
     local_steps: Flag | None = None
+    """With `true`, small or fast cells take each explicit step in several turns, so that the step can be as long as
+    possible. With `false` they never do. If it is left out, they do so where it saves time."""
     grading: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    """How fast the cell size may grow away from finer cells, as a share of the distance, such as 0.15. It also smooths
+    a 2D mesh for a longer step, and lets cells cross a region that sets only `h`. If it is left out, the size changes
+    over a few cells on a mesh, and at once on a grid."""
     refine: Annotated[tuple[Zone, ...], Listed] | None = None
+    """A list of boxes with finer cells, each with its ranges and its own `h`. If it is left out, only regions can ask
+    for finer cells."""
     stretch: Annotated[Number, Field(ge=1, le=MAX_STRETCH)] | None = None
+    """The factor, from 1 to 2, by which triangles are wider across x than along it, which suits a focused beam. It is
+    for an arc, or for a bowl or a piston about an axis. If it is left out, it is 1."""
     layer_grading: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """How fast the absorbing layer's cells grow outwards, as a share of the depth from 0 to 1. It saves cells in a
+    thick layer for long waves. If it is left out, the cells do not grow, unless an `accuracy` chooses that they do."""
     layer_strength: Annotated[Number, Field(ge=1, le=200)] | None = None
+    """The strength of the absorbing layer's damping, a pure number from 1 to 200. In the steady scheme it is the loss,
+    in nepers, of a wave that crosses the layer once and head on. If it is left out, it is 5, unless an `accuracy`
+    chooses it."""
     law_tolerance: Annotated[Number, Field(ge=1e-6, le=0.05)] | None = None
+    """The relative error within which relaxations must follow a power law or a fractional loss. If it is left out, it
+    is 0.005, unless an `accuracy` chooses it."""
     steady_tolerance: Annotated[Number, Field(ge=1e-8, le=0.1)] | None = None
+    """The share of the peak that the steady scheme may lose with the harmonics that it leaves out. It also governs the
+    harmonics' own cells and the end of the iteration. If it is left out, it is 0.002, unless an `accuracy` chooses
+    it."""
 
     @classmethod
     def _prepared(cls, stated: Mapping[RawValue, RawValue]) -> Mapping[RawValue, RawValue]:
@@ -278,30 +262,7 @@ class Numerics(Table):
 
 
 class Record(Table):
-    """The `[record]` table, which says what a run keeps in its dataset.
-
-    Parameters
-    ----------
-    snapshots : int, optional
-        How many times the whole field is kept, evenly from 0 to `t_end`; 1 keeps the end alone. The default is 11, or 1
-        on a large grid.
-    times : list of float or str, optional
-        The times of the snapshots in s, in place of `snapshots`.
-    fields : list of {"u", "u_t", "u_tt", "z_tau"}, default ["u"]
-        The fields that a snapshot holds. The pressure u is always kept, and z_tau is u + τ u_t.
-    probes : list of points or xarray.DataArray, optional
-        The points, in m, at which the pressure is recorded at every step, or a mask with coordinates that marks them.
-    harmonics : int, default 0
-        How many multiples of the source's frequency are measured, up to 100.
-    heat_source : bool, optional
-        Whether to record the power that the wave loses, for heating. By default it is recorded where it costs little.
-    velocity : bool, default False
-        Whether to record the particle velocity, the vector intensity and the radiation force.
-    harmonic_periods : int, default 1
-        The number of periods over which the harmonics are measured.
-    errors : list of {"interpolant", "exact"}, optional
-        What the errors are measured against in a case with an exact solution: its interpolant, the solution itself, or
-        by default both.
+    """The table `[record]`, which says what a run keeps in its dataset.
 
     Examples
     --------
@@ -313,17 +274,33 @@ class Record(Table):
     alternatives = (("snapshots", "times"),)
 
     snapshots: Annotated[Count, NonNegative] | None = None
+    """How many times the whole field is kept, evenly from 0 to `t_end`, up to 500,000. A count of 1 keeps only the end.
+    If it is left out, it is 11, or 1 on a grid with over a million unknowns."""
     times: Annotated[tuple[Instant, ...], Listed] | None = None
+    """The times of the snapshots in s, in place of `snapshots`."""
     fields: Annotated[tuple[Annotated[Literal["u", "u_t", "u_tt", "z_tau"], Caseless], ...], Listed] = ("u",)
+    """The fields that a snapshot holds, from `"u"`, `"u_t"`, `"u_tt"` and `"z_tau"`, which is u + τ u_t. The pressure u
+    is always kept. If it is left out, a snapshot holds nothing else."""
     probes: Annotated[tuple[Point, ...], Listed, BeforeValidator(unmasked)] = ()
+    """A list of points, in m, at which the pressure is recorded at every step. A DataArray or an image that marks the
+    points also serves. If it is left out, there are no probes."""
     harmonics: Annotated[Count, Field(ge=0, le=100)] = 0
+    """How many multiples of the source frequency are measured, up to 100. The first is that frequency itself. If it is
+    left out, none are measured."""
     heat_source: Flag | None = None
+    """With `true`, the result keeps the power that the wave loses, which `jl.heat` needs. If it is left out, it is kept
+    only where that costs little: for a long tone in a lossy medium, with up to two million unknowns."""
     velocity: Flag = False
+    """With `true`, the result keeps the particle velocity, the vector intensity and the radiation force. The fluid must
+    start at rest. If it is left out, they are not computed."""
     harmonic_periods: Annotated[WholeCycles, Positive] = 1
+    """The whole number of periods over which the harmonics are measured. If it is left out, it is 1."""
     errors: Annotated[tuple[Annotated[Literal["interpolant", "exact"], Caseless], ...], Listed, Field(min_length=1)] = (
         "interpolant",
         "exact",
     )
+    """What the errors are measured against in a case with an exact solution. `"exact"` is the solution itself, and
+    `"interpolant"` is the polynomial through its values at each cell's nodes. If it is left out, both are used."""
 
     @property
     def snapshot_fields(self) -> tuple[str, ...]:

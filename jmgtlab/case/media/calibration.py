@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,24 +18,10 @@ _EXAMPLE = "HU, density (kg/m^3), c (m/s), attenuation (dB/cm/MHz)"
 
 
 class Calibration(Table):
-    """A region's own `mapping`: a table from Hounsfield units to the properties of bone.
+    """A region's own `mapping`, which is a table from Hounsfield units to the properties of bone.
 
-    Values are interpolated linearly between rows. They are held in the case, so a result never depends on a file. Any
-    column but `hu` may be one value for all rows. The table may also be given as a list of rows, or as a CSV file.
-
-    Parameters
-    ----------
-    hu : list of float
-        The Hounsfield units of two or more rows, in increasing order.
-    rho : list of float or str
-        The density of each row in kg/m³.
-    c : list of float or str
-        The speed of sound of each row in m/s.
-    attenuation : list of float or str
-        The loss of each row, as a power law such as "8 dB/cm/MHz^1.1", or in Np/m. A plain value holds at the source
-        frequency, as a medium's does.
-    attenuation_exponent : float, optional
-        The exponent of the power law: above 0, and at most 2. It is needed unless the attenuation's unit has one.
+    Values are interpolated linearly between the rows, and the end values hold beyond them. Any column but `hu` may be
+    one value for all rows. The values are copied into the case, so a result never depends on a file.
 
     Examples
     --------
@@ -44,11 +30,28 @@ class Calibration(Table):
     (1800.0, 3000.0)
     """
 
+    reading_keys: ClassVar = {
+        "file": (
+            "A CSV file whose headings name some or all of the columns. `mapping` may also be just this file's name."
+        ),
+        "rows": (
+            "A list of rows, each `[hu, rho, c, attenuation]`, in place of the columns. `mapping` may also be just "
+            "this list."
+        ),
+    }
+
     hu: Annotated[tuple[Number, ...], Listed]
+    """The Hounsfield units of two or more rows, in increasing order. They are required."""
     rho: Annotated[tuple[Annotated[float, quantity("kg/m^3"), Field(gt=0)], ...], Listed]
+    """The density of each row in kg/m³. It is required."""
     c: Annotated[tuple[Annotated[float, quantity("m/s"), Field(gt=0)], ...], Listed]
+    """The speed of sound of each row in m/s. It is required."""
     attenuation: Annotated[tuple[Attenuation, ...], Listed]
+    """The loss of each row, as a power law such as `"8 dB/cm/MHz^1.1"`, or in Np/m at the source frequency. It is
+    required."""
     attenuation_exponent: Annotated[Number, Field(gt=0, le=2)] | None = None
+    """The exponent of the power law, which is above 0 and at most 2. It is required unless the attenuation's unit has
+    one."""
 
     @classmethod
     def _prepared(cls, stated: Mapping[RawValue, RawValue]) -> Mapping[RawValue, RawValue]:

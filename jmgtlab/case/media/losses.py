@@ -10,13 +10,6 @@ from jmgtlab.syntax.table import Duration, NonNegative, Number, Table, quantity
 class Relaxation(Table):
     """One entry of a material's `relaxations`, which adds −iωb/(1 − iωτ) to c².
 
-    Parameters
-    ----------
-    tau : float or str
-        The relaxation time in s.
-    b : float or str
-        The diffusivity of this relaxation in m²/s.
-
     Examples
     --------
     >>> case = jl.Case(geometry={"shape": "interval", "length": "6 mm"}, medium={"c": 1500})
@@ -25,18 +18,13 @@ class Relaxation(Table):
     """
 
     tau: Duration
+    """The relaxation time in s. It is required."""
     b: Annotated[float, quantity("m^2/s"), NonNegative]
+    """The diffusivity of this relaxation in m²/s, which is 0 or more. It is required."""
 
 
 class Fractional(Table):
     """A material's `fractional` loss bΔ∂_t^α z, with Caputo's derivative and z = u + τu_t. It adds b(−iω)^α to c².
-
-    Parameters
-    ----------
-    b : float
-        The coefficient as a plain number, in m²/s^(2−α).
-    order : float
-        The order α of the derivative: above 0, and at most 1.
 
     Examples
     --------
@@ -46,4 +34,6 @@ class Fractional(Table):
     """
 
     b: Annotated[Number, NonNegative]
+    """The coefficient of the loss, as a plain number in m²/s^(2−α). It is required."""
     order: Annotated[Number, Field(gt=0, le=1)]
+    """The order α of the derivative, which is above 0 and at most 1. It is required."""

@@ -55,33 +55,9 @@ _Frequency = Annotated[float, quantity("Hz"), Positive]
 class Properties(Table):
     """The keys that state a material, in `[medium]` and in each of `[[regions]]`.
 
-    Each of `c`, `rho`, `attenuation`, `k` and `B_over_A` may be a map in place of a number: a formula in x, y and z, a
-    DataArray or an image file. For `c`, `rho` and `attenuation`, a mesh takes only a formula, and a grid takes any.
-
-    Parameters
-    ----------
-    tissue : str, optional
-        A name from `jl.tissues`. It sets c, ρ, the loss and B/A, but never τ, and keys beside it override it.
-    c : float or str, optional
-        The speed of sound in m/s. A medium needs it unless it has a tissue.
-    rho : float or str, optional
-        The density in kg/m³, by default 1000.
-    b : float or str, optional
-        The diffusivity of sound in m²/s, by default 0. It may be negative only without guards.
-    attenuation : float or str, optional
-        In place of `b`, the loss at the source frequency in Np/m or dB per length, or a power law such as "0.5
-        dB/cm/MHz^1.1". Either key replaces a tissue's power law.
-    attenuation_exponent : float, optional
-        The exponent that makes `attenuation` a power law: above 0, and at most 2. With no source, a plain attenuation
-        is then taken at 1 MHz.
-    relaxations : list of dict, optional
-        Relaxations that act beside any `b`, each with its `tau` and its `b`.
-    fractional : dict, optional
-        A Caputo–Wismer loss that acts beside any `b`, with its own `b` and its `order`. It replaces a power law.
-    k : float or str, optional
-        The coefficient of nonlinearity in 1/Pa, by default 0. In acoustics it is negative.
-    B_over_A : float, optional
-        In place of `k`, the parameter of nonlinearity B/A, which sets k = −(2 + B/A)/(ρc²).
+    A key that a region leaves out has the medium's value, unless the region names a tissue. Each of `c`, `rho`,
+    `attenuation`, `k` and `B_over_A` may be a map in place of a number: a formula in x, y and z, a DataArray or an
+    image file. A grid takes any map, but for `c`, `rho` and `attenuation` a mesh takes only a formula.
 
     Examples
     --------
@@ -93,16 +69,34 @@ class Properties(Table):
     alternatives = (("b", "attenuation"), ("b", "attenuation_exponent"), ("k", "B_over_A"))
 
     tissue: str | None = None
+    """A name from `jl.tissues`, such as `"water"` or `"liver"`. It sets c, ρ, the loss and B/A, but never τ, and any
+    key beside it overrides its value. Without it, the medium needs `c`."""
     # c, rho, attenuation, k and B_over_A may each hold a map in place of the number.
     c: Annotated[float, quantity("m/s"), Positive, or_map("m/s"), ByReference] | None = None
+    """The speed of sound in m/s. The medium needs it unless it has a `tissue`."""
     rho: Annotated[float, quantity("kg/m^3"), Positive, or_map("kg/m^3"), ByReference] | None = None
+    """The density in kg/m³. If nothing sets it, it is 1000."""
     b: Annotated[float, quantity("m^2/s")] | None = None
+    """The diffusivity of sound in m²/s, which is a viscous loss that replaces any tissue's power law. It may be
+    negative only with `numerics.guards = false`. If nothing sets a loss, there is none."""
     attenuation: Annotated[Attenuation, or_map("Np/m"), ByReference] | None = None
+    """The loss of amplitude with distance, in place of `b` or of a tissue's loss. It is either a value at the source
+    frequency, in Np/m or such as `"0.3 dB/cm"`, or a power law of the frequency, such as `"0.5 dB/cm/MHz^1.1"`. If
+    nothing sets a loss, there is none."""
     attenuation_exponent: Annotated[Number, Field(gt=0, le=2)] | None = None
+    """The exponent, above 0 and at most 2, that makes `attenuation` a power law of the frequency. In a case with no
+    source, a plain attenuation then holds at 1 MHz. If neither the unit nor a tissue sets it, it is 2."""
     relaxations: Annotated[tuple[Relaxation, ...], Listed] | None = None
+    """A list of delayed responses of the medium, such as `[{ tau = "4.5 us", b = 3.6e-4 }]`. They act beside any `b`,
+    and replace a tissue's power law. If nothing sets them, there are none."""
     fractional: Fractional | None = None
+    """A loss with a fractional time derivative, such as `{ b = 0.1, order = 0.5 }`. It acts beside any ordinary `b`,
+    and replaces a tissue's power law. If nothing sets it, there is none."""
     k: Annotated[float | str, quantity_or_formula("1/Pa", SPACE), WrapValidator(_or_voxels), ByReference] | None = None
+    """The equation's coefficient of nonlinearity in 1/Pa. It is negative for real fluids, though the paper takes it
+    positive. If nothing sets it or `B_over_A`, it is 0 and the equation is linear."""
     B_over_A: Annotated[Number, or_map(None), ByReference] | None = None
+    """The parameter of nonlinearity B/A, a pure number, in place of `k`. It sets k = −(2 + B/A)/(ρc²)."""
 
     @field_validator("tissue")
     @classmethod
@@ -127,22 +121,9 @@ class Properties(Table):
 
 
 class Medium(Properties):
-    """The table `[medium]`: the material that fills the domain wherever no region overrides it.
+    """The table `[medium]`, which states the material that fills the domain wherever no region overrides it.
 
-    It needs `c` or a `tissue`. Besides a material's keys, it takes these, which hold for the whole domain.
-
-    Parameters
-    ----------
-    tau : float or str, optional
-        The relaxation time τ of the JMGT equation in s. The default, 0, gives Westervelt's equation.
-    k_scale : float, optional
-        A factor on k everywhere, by default 1.
-    attenuation_band : pair of float or str, optional
-        The two frequencies in Hz between which a power law or a fractional loss is fitted. By default they follow from
-        what drives the wave.
-    dimensionless : bool, optional
-        Whether the case's numbers are shown without units. It changes no number. By default they are if no material is
-        a tissue, none has a `c` above 10, and the medium states no `rho` above 100.
+    It needs `c` or a `tissue`. It takes a material's keys, and four more that hold for the whole domain.
 
     Examples
     --------
@@ -152,9 +133,17 @@ class Medium(Properties):
     """
 
     tau: Instant = 0.0
+    """The relaxation time τ of the JMGT equation, in s. If it is left out, τ is 0, which gives Westervelt's
+    equation."""
     k_scale: Number = 1.0
+    """A factor on k in every material, so that 0 makes the case linear. If it is left out, it is 1."""
     attenuation_band: Annotated[tuple[_Frequency, _Frequency], Listed, AfterValidator(_ascending)] | None = None
+    """The two frequencies, in Hz, between which relaxations are fitted to a power law or a fractional loss. If it is
+    left out, the band follows from what drives the wave."""
     dimensionless: Flag | None = None
+    """With `true` the case's numbers are shown without units, and with `false` they are shown with them; no value
+    changes. If it is left out, units are hidden if no material is a tissue or a CT, none has a `c` above 10, and the
+    medium states no `rho` above 100."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -164,32 +153,10 @@ class Medium(Properties):
 
 
 class Region(Properties, Extent):
-    """One of `[[regions]]`: a part of the domain in which a material's keys override the medium.
+    """One of `[[regions]]`, which is a part of the domain in which a material's keys override the medium.
 
     It is placed in exactly one way: by the ranges `x`, `y` and `z`, as a ball, by a mesh file's physical group, by a
     mask, or as a CT's bone. Where regions overlap, the later one wins.
-
-    Parameters
-    ----------
-    center : list of float or str, optional
-        The centre of a ball in m. About an axis, a ball off the axis is a ring.
-    radius : float or str, optional
-        The radius of that ball in m.
-    group : str or int, optional
-        The name or the number of a physical group in the mesh file.
-    mask : str, dict or xarray.DataArray, optional
-        On a grid, a formula, an image file or voxels. The region is where it is not 0, or where it equals `label`.
-    label : int, optional
-        The value that picks the region from a mask with many values.
-    ct : str, dict or xarray.DataArray, optional
-        On a grid, a CT image in Hounsfield units (HU), whose bone is the region. See `jl.from_ct`.
-    mapping : str, dict or list, optional
-        How HU give the bone's properties: "k-plan" (the default), "webb", "aubry", or a calibration table or its CSV
-        file.
-    bone_from : float, optional
-        The lowest value in HU that counts as bone, by default 300.
-    h : float or str, optional
-        The region's own cell size in m, by default that of the rest of the domain.
 
     Examples
     --------
@@ -200,14 +167,28 @@ class Region(Properties, Extent):
     """
 
     center: Point | None = None
+    """The centre of a region that is a ball, in m. It needs a `radius`. About an axis, a ball that lies off the axis is
+    a ring."""
     radius: Length | None = None
+    """The radius of that ball, in m."""
     group: GroupName | None = None
+    """The name or the number of the mesh file's physical group that forms the region."""
     mask: _Map | None = None
+    """A formula, an image file or a DataArray that outlines the region on a grid. The region lies where the mask is not
+    0, or where it equals `label`."""
     label: Count | None = None
+    """The whole number that picks the region from a mask with many values. If it is left out, a mask of voxels may hold
+    only 0 and one other value."""
     ct: _Ct | None = None
+    """A CT image in Hounsfield units (HU), as a file or a DataArray, whose bone forms the region on a grid.
+    `jl.from_ct` makes such a region."""
     mapping: CtMapping | None = None
+    """The rule that turns a CT's values into the properties of bone: `"k-plan"`, `"webb"`, `"aubry"`, or a calibration
+    table of your own. If it is left out, it is `"k-plan"`."""
     bone_from: Number | None = None
+    """The lowest value of a CT that counts as bone, in HU. If it is left out, it is 300."""
     h: Length | None = None
+    """The region's own cell size in m. If it is left out, the region has the cell size of the rest of the domain."""
 
     @classmethod
     def unknown_key(cls, name: object) -> str:

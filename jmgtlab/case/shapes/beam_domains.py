@@ -13,17 +13,7 @@ from jmgtlab.syntax.table import Flag, Length
 class Transducer(BuiltShape):
     """The keys of a domain in which a source faces along x into a strip or a cylinder.
 
-    An arc, a bowl and a piston share them. The boundaries are `source`, `baffle` (the wall around the source), `side`
-    and `end`.
-
-    Parameters
-    ----------
-    length : float or str
-        The x of the domain's far end, in m.
-    width : float or str
-        The full width of the strip, or the diameter of the cylinder, in m.
-    aperture : float or str
-        The diameter of the source in m, which is at most `width`.
+    An arc, a bowl and a piston share them.
 
     Examples
     --------
@@ -35,8 +25,11 @@ class Transducer(BuiltShape):
     source_boundary: ClassVar[str] = "source"
 
     length: Length
+    """The x of the domain's far end, in m. It is required."""
     width: Length
+    """The full width of the strip, or the diameter of the cylinder, in m. It is required."""
     aperture: Length
+    """The distance across the source from rim to rim, in m. It is required, and is at most `width`."""
 
     @property
     def sag(self) -> float:
@@ -97,13 +90,6 @@ def sag_of(aperture: float, depth: float | None, curvature_radius: float | None)
 class CurvedTransducer(Transducer):
     """The keys that give the curvature of an arc or a bowl, of which exactly one is needed.
 
-    Parameters
-    ----------
-    depth : float or str, optional
-        How far the source's centre lies behind its rim, in m. It is at most half the aperture.
-    curvature_radius : float or str, optional
-        The source's radius of curvature in m. It is at least half the aperture.
-
     Examples
     --------
     >>> bowl = {"shape": "bowl", "length": "20 mm", "width": "12 mm", "aperture": "8 mm", "depth": "2 mm"}
@@ -114,7 +100,10 @@ class CurvedTransducer(Transducer):
     alternatives = (("depth", "curvature_radius"),)
 
     depth: Length | None = None
+    """How far the source's centre lies behind its rim, in m. It is at most half the aperture. Give either this or
+    `curvature_radius`."""
     curvature_radius: Length | None = None
+    """The source's radius of curvature, in m. It is at least half the aperture. Give either this or `depth`."""
 
     @property
     def sag(self) -> float:
@@ -124,10 +113,7 @@ class CurvedTransducer(Transducer):
 class Arc(CurvedTransducer):
     """The paper's planar domain, in which the source's chord lies on x = 0 and its arc bulges behind that.
 
-    Parameters
-    ----------
-    shape : {"arc"}
-        The name that selects this shape.
+    Its boundaries are `source`, `baffle` (the wall around the source), `side` and `end`.
 
     Examples
     --------
@@ -137,6 +123,7 @@ class Arc(CurvedTransducer):
     """
 
     shape: Literal["arc"]
+    """The name `"arc"` selects this shape."""
 
     @property
     def rim_x(self) -> float:
@@ -150,12 +137,7 @@ class Arc(CurvedTransducer):
 class Bowl(CurvedTransducer):
     """A cylindrical domain whose source is a spherical cap with its apex at x = 0.
 
-    Parameters
-    ----------
-    shape : {"bowl"}
-        The name that selects this shape.
-    axisymmetric : bool, optional
-        Whether only a half-plane about the x axis is solved, which is the default. With False, the domain is 3D.
+    Its boundaries are `source`, `baffle` (the wall around the source), `side` and `end`.
 
     Examples
     --------
@@ -165,18 +147,16 @@ class Bowl(CurvedTransducer):
     """
 
     shape: Literal["bowl"]
+    """The name `"bowl"` selects this shape."""
     axisymmetric: Flag = True
+    """With `false`, the whole cylinder is solved in 3D. If it is left out, only a half-plane about the x axis is
+    solved, in which y is the radius."""
 
 
 class Piston(Transducer):
     """A cylindrical domain whose source is a flat disc at x = 0 in a rigid baffle.
 
-    Parameters
-    ----------
-    shape : {"piston"}
-        The name that selects this shape.
-    axisymmetric : bool, optional
-        Whether only a half-plane about the x axis is solved, which is the default. With False, the domain is 3D.
+    Its boundaries are `source`, `baffle` (the wall around the source), `side` and `end`.
 
     Examples
     --------
@@ -186,4 +166,7 @@ class Piston(Transducer):
     """
 
     shape: Literal["piston"]
+    """The name `"piston"` selects this shape."""
     axisymmetric: Flag = True
+    """With `false`, the whole cylinder is solved in 3D. If it is left out, only a half-plane about the x axis is
+    solved, in which y is the radius."""

@@ -12,29 +12,10 @@ CONDITIONS: tuple[str, ...] = get_args(_Condition)
 
 
 class Boundaries(Table):
-    """The table `[boundaries]`: the names of the boundaries that have each condition.
+    """The table `[boundaries]`, which lists the boundaries that have each condition.
 
-    Unless it is listed here, a boundary that a source drives is Neumann, and a piston's baffle is rigid. A mesh file's
-    physical groups are listed by name or by number.
-
-    Parameters
-    ----------
-    default : {"absorbing", "rigid", "neumann", "pressure_release", "robin", "periodic"}, optional
-        The condition on the boundaries that are not listed, by default "absorbing".
-    absorbing : list of str, optional
-        The boundaries that let waves out. A source on one still sends its pressure.
-    rigid : list of str, optional
-        The walls through which nothing flows, such as planes of symmetry.
-    neumann : list of str, optional
-        The boundaries whose flux is `forcing.g_N`, or that of a source.
-    pressure_release : list of str, optional
-        The boundaries on which u is 0, or `forcing.g_D`, or the pressure of a source there.
-    robin : list of str, optional
-        The boundaries on which ∂_n u + γ u = 0, unless `forcing.g_R` is given.
-    robin_coefficient : float or str, optional
-        That γ in 1/m, which is 0 or more. A Robin boundary needs it.
-    periodic : list of str, optional
-        The flat sides that are joined to the side opposite. List both of each pair.
+    A boundary that no key lists has the `default` condition, with two exceptions: one that a source drives is a Neumann
+    boundary, and a piston's baffle is rigid. A mesh file's physical groups are listed by name or by number.
 
     Examples
     --------
@@ -44,13 +25,24 @@ class Boundaries(Table):
     """
 
     default: Annotated[_Condition, Caseless] = "absorbing"
+    """The condition on the boundaries that no key lists: `"absorbing"`, `"rigid"`, `"neumann"`, `"pressure_release"`,
+    `"robin"` or `"periodic"`. If it is left out, they absorb."""
     absorbing: Annotated[tuple[GroupName, ...], Listed] = ()
+    """The boundaries that let waves out. A source on one of them still sends its pressure."""
     rigid: Annotated[tuple[GroupName, ...], Listed] = ()
+    """The walls through which nothing flows, such as planes of symmetry."""
     neumann: Annotated[tuple[GroupName, ...], Listed] = ()
+    """The boundaries whose flux is given, by `forcing.g_N` or by a source. With neither, they act as rigid walls."""
     pressure_release: Annotated[tuple[GroupName, ...], Listed] = ()
+    """The boundaries whose pressure is given, such as a water surface. It is 0, unless `forcing.g_D` or a source there
+    sets it."""
     robin: Annotated[tuple[GroupName, ...], Listed] = ()
+    """The boundaries on which ∂_n u + γ u = 0, where ∂_n is the derivative along the outward normal. `forcing.g_R` can
+    give this condition a right-hand side."""
     robin_coefficient: Annotated[float, quantity("1/m"), NonNegative] | None = None
+    """The γ of the Robin condition, in 1/m, which is 0 or more. It is required if any boundary has that condition."""
     periodic: Annotated[tuple[GroupName, ...], Listed] = ()
+    """The flat sides that are each joined to the side opposite. List both sides of each pair."""
 
     @property
     def listed(self) -> dict[str, str]:

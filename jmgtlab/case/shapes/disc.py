@@ -13,18 +13,6 @@ from jmgtlab.syntax.table import Flag, Length, Point
 class Disc(BuiltShape):
     """A disc in the x-y plane, which is meshed with triangles. Its one boundary is `rim`.
 
-    Parameters
-    ----------
-    shape : {"disc"}
-        The name that selects this shape.
-    radius : float or str
-        The radius in m.
-    center : list of float or str, optional
-        The two coordinates of the centre in m, by default the origin.
-    curved : bool, optional
-        Whether the cells follow the rim and any round region, with polynomials of degree q. The default is True, which
-        needs the implicit scheme. Straight cells let the explicit scheme run, but their error falls only as h².
-
     Examples
     --------
     >>> disc = jl.Case(geometry={"shape": "disc", "radius": "5 mm"}, medium={"c": 1500}).geometry
@@ -35,9 +23,14 @@ class Disc(BuiltShape):
     source_boundary: ClassVar[str] = "rim"
 
     shape: Literal["disc"]
+    """The name `"disc"` selects this shape."""
     radius: Length
+    """The radius of the disc in m. It is required."""
     center: Point = (0.0, 0.0)
+    """The two coordinates of the centre, in m. If it is left out, the centre is the origin."""
     curved: Flag = True
+    """With `false` the cells are straight, so the explicit scheme can run, but the error falls only as h². If it is
+    left out, the cells follow the rim and any round region with polynomials of degree q."""
 
     @field_validator("center")
     @classmethod

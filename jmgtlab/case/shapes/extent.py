@@ -27,11 +27,6 @@ Range = Annotated[tuple[Position, Position], BeforeValidator(_pair), AfterValida
 class Extent(Table):
     """The keys that pick out a part of the domain, or of a boundary, by ranges of its coordinates.
 
-    Parameters
-    ----------
-    x, y, z : pair of float or str, optional
-        The lowest and the highest coordinate in m. An axis with no range is not limited.
-
     Examples
     --------
     >>> case = jl.Case(geometry={"shape": "interval", "length": "6 mm"}, medium={"c": 1500})
@@ -40,8 +35,11 @@ class Extent(Table):
     """
 
     x: Range | None = None
+    """The lowest and the highest x, in m. If it is left out, there is no limit along x."""
     y: Range | None = None
+    """The lowest and the highest y, in m. If it is left out, there is no limit along y."""
     z: Range | None = None
+    """The lowest and the highest z, in m. If it is left out, there is no limit along z."""
 
     @property
     def ranges(self) -> dict[int, tuple[float, float]]:

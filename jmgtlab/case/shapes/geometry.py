@@ -19,12 +19,6 @@ BOX_FACES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 class Shape(Table):
     """The keys that `[geometry]` takes for every shape.
 
-    Parameters
-    ----------
-    absorbing_layer : float or str, optional
-        The thickness in m of a layer that stops echoes at each absorbing boundary; by default there is none. It lies
-        outside a built shape, and inside a mesh file.
-
     Examples
     --------
     >>> case = jl.Case(geometry={"shape": "interval", "length": "6 mm"}, medium={"c": 1500})
@@ -35,6 +29,8 @@ class Shape(Table):
     is_grid: ClassVar[bool] = False
 
     absorbing_layer: Length | None = None
+    """The thickness in m of a layer that stops echoes at each absorbing boundary. It is added outside a built shape,
+    but taken from the inside of a mesh file. If it is left out, there is no layer."""
 
     @property
     def revolved(self) -> bool:
@@ -87,13 +83,6 @@ def built(shape: Shape) -> BuiltShape:
 class Interval(BuiltShape):
     """A one-dimensional domain from x = 0 to `length`, whose boundaries are `xmin` and `xmax`.
 
-    Parameters
-    ----------
-    shape : {"interval"}
-        The name that selects this shape.
-    length : float or str
-        The length in m.
-
     Examples
     --------
     >>> jl.Case(geometry={"shape": "interval", "length": "6 mm"}, medium={"c": 1500}).geometry.length
@@ -101,7 +90,9 @@ class Interval(BuiltShape):
     """
 
     shape: Literal["interval"]
+    """The name `"interval"` selects this shape."""
     length: Length
+    """The length of the interval in m. It is required."""
 
     @property
     def bounds(self) -> np.ndarray:
@@ -113,13 +104,6 @@ class Cuboid(BuiltShape):
 
     Their boundaries are `xmin`, `xmax` and so on, up to `zmax`.
 
-    Parameters
-    ----------
-    lower, upper : list of float or str
-        The two opposite corners in m, each with one, two or three coordinates.
-    axisymmetric : bool, optional
-        Whether a 2D domain is revolved about the x axis, with y ≥ 0 as the radius. The default is False.
-
     Examples
     --------
     >>> box = {"shape": "box", "lower": [0, 0], "upper": ["6 mm", "4 mm"]}
@@ -128,8 +112,13 @@ class Cuboid(BuiltShape):
     """
 
     lower: Point
+    """The corner with the lowest coordinates, in m. Its one, two or three coordinates make the domain 1D, 2D or 3D. It
+    is required."""
     upper: Point
+    """The opposite corner, in m. It is required."""
     axisymmetric: Flag = False
+    """With `true`, a 2D domain is revolved about the x axis, and y ≥ 0 is the radius. If it is left out, a 2D domain is
+    a plane."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -153,10 +142,7 @@ class Cuboid(BuiltShape):
 class Box(Cuboid):
     """A box from `lower` to `upper`, which is meshed with intervals, triangles or tetrahedra.
 
-    Parameters
-    ----------
-    shape : {"box"}
-        The name that selects this shape.
+    Its boundaries are `xmin`, `xmax` and so on, up to `zmax`.
 
     Examples
     --------
@@ -166,20 +152,13 @@ class Box(Cuboid):
     """
 
     shape: Literal["box"]
+    """The name `"box"` selects this shape."""
 
 
 class Grid(Cuboid):
     """A box of rectangular cells, which need not follow regions or transducers.
 
-    Parameters
-    ----------
-    shape : {"grid"}
-        The name that selects this shape.
-    lower, upper : list of float or str, optional
-        The two opposite corners in m. If both are left out, the grid is fitted around its transducers, focal zones and
-        probes, with three wavelengths to spare.
-    around_beam : bool, optional
-        Whether the corners are fitted again if the beam outgrows them. The case sets it when it fills in the corners.
+    Its boundaries are `xmin`, `xmax` and so on, up to `zmax`.
 
     Examples
     --------
@@ -193,9 +172,15 @@ class Grid(Cuboid):
     outdates = (("lower", "around_beam"), ("upper", "around_beam"))
 
     shape: Literal["grid"]
+    """The name `"grid"` selects this shape."""
     lower: Point = ()
+    """The corner with the lowest coordinates, in m. If both corners are left out, the grid is fitted around its
+    transducers, focal zones and probes, with three wavelengths to spare."""
     upper: Point = ()
+    """The opposite corner, in m. Give both corners, or neither."""
     around_beam: Flag | None = None
+    """With `true`, the corners are fitted again whenever an edit takes the beam outside them. The case sets this itself
+    when it fills in the corners. If it is left out, stated corners stay as they are."""
 
     @property
     def cell(self) -> Cell:
@@ -207,24 +192,6 @@ class Grid(Cuboid):
 class MeshFile(Shape):
     """A domain that is read from a gmsh file, whose physical groups name its boundaries and regions.
 
-    Parameters
-    ----------
-    shape : {"file"}
-        The name that selects this shape.
-    path : str or path-like
-        A file in the format MSH 2.2 or 4.1, with intervals, triangles or tetrahedra. In a case file, the path is
-        relative to that file.
-    unit : str, optional
-        The unit of the file's coordinates, by default "m".
-    axisymmetric : bool, optional
-        Whether a 2D mesh is revolved about the x axis, with y as the radius. The default is False.
-    curved : bool, optional
-        Whether cells of order 2 and up keep their curves, which needs the implicit scheme. By default they do if the
-        case states that scheme or needs it, and otherwise their sides are straight.
-    digest : str, optional
-        A checksum of the mesh, which a result's case carries. The case is refused if the file has changed since;
-        `digest=None` lifts that.
-
     Examples
     --------
     >>> mesh = {"shape": "file", "path": "lens.msh", "unit": "mm"}
@@ -235,11 +202,21 @@ class MeshFile(Shape):
     outdates = (("path", "digest"),)
 
     shape: Literal["file"]
+    """The name `"file"` selects this shape."""
     path: str
+    """The gmsh file, in the format MSH 2.2 or 4.1, with intervals, triangles or tetrahedra. In a case file, the path is
+    relative to that file. It is required."""
     unit: str | None = None
+    """The unit of the file's coordinates, such as `"mm"`. If it is left out, they are in m."""
     axisymmetric: Flag = False
+    """With `true`, a 2D mesh is revolved about the x axis, and y is the radius. If it is left out, a 2D mesh is a
+    plane."""
     curved: Flag | None = None
+    """With `true`, cells of order 2 and up keep their curves, which the explicit scheme cannot solve, and with `false`
+    they are straight. If it is left out, they are curved only if the case states or needs another scheme."""
     digest: Annotated[str, Field(pattern="^(file|cells):[0-9a-f]{32}$")] | None = None
+    """A checksum of the mesh, which the lab adds to a result's case. That case is refused if the mesh has changed
+    since. If it is left out, the file is used as it is now."""
 
     def __eq__(self, other: object) -> bool:
         """Compare all keys but the digest, so that a result's case equals the one that was solved."""

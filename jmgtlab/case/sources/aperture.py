@@ -67,34 +67,14 @@ def _apodisation(value: object) -> str | tuple[float, ...]:
 
 
 Phase = Annotated[float, BeforeValidator(_phase)]
+Elements = Annotated[Any, PlainValidator(_elements, json_schema_input_type=Any)]
+Gap = Annotated[Position, NonNegative]
 
 
 class Aperture(Extent):
     """The keys that lay a source out over its boundary or its transducer.
 
     Places are measured across the source: by the radius on a round one, and otherwise along its side.
-
-    Parameters
-    ----------
-    hole : float or str, optional
-        The diameter in m of a centre that is not driven.
-    elements : int or list of pairs, optional
-        A count of elements, or the `[from, to]` of each in m. They are rings on a round source, and otherwise strips.
-    pitch : float or str, optional
-        The spacing of counted elements in m. By default they fill the source, and rings have equal areas.
-    kerf : float or str, optional
-        The gap between counted elements in m, by default 0.
-    focus : list of float or str, optional
-        A point in m that sets each element's delay, ignoring tissue on the way. A point behind the source gives a
-        diverging wave. With no elements, the source is an ideal lens.
-    steering : float or str, optional
-        In place of `focus`, the angle in radians by which the beam is turned, or text such as "20 deg".
-    apodisation : str or list of float, optional
-        The weight of each element, or a window: "hann", "hamming", "cosine" or "tukey". By default all weights are 1.
-    phases : list of float or str, optional
-        A further phase for each element, in radians.
-    delays : list of float or str, optional
-        A further delay for each element, in s.
 
     Examples
     --------
@@ -105,24 +85,45 @@ class Aperture(Extent):
     """
 
     hole: Length | None = None
-    elements: Annotated[Any, PlainValidator(_elements, json_schema_input_type=Any)] | None = None
+    """The diameter, in m, of a central part of the source that is not driven. If it is left out, there is no hole."""
+    elements: Elements | None = None
+    """The number of elements that the source is cut into, or a list of each element's `[from, to]` in m. On a round
+    source they are rings, which are given by their radii, and otherwise they are strips. If it is left out, the source
+    is in one piece."""
     pitch: Length | None = None
-    kerf: Annotated[Position, NonNegative] | None = None
+    """The distance from one counted element to the next, in m. If it is left out, the elements fill the source, and
+    rings have equal areas."""
+    kerf: Gap | None = None
+    """The gap between counted elements, in m. If it is left out, there is no gap."""
     focus: Point | None = None
+    """A point, in m, that sets each element's delay, ignoring any tissue on the way. A point behind the source gives a
+    diverging wave, and a source with no elements acts as an ideal lens. If it is left out, only the source's shape
+    focuses."""
     steering: Annotated[float, quantity("rad"), AfterValidator(_forward)] | None = None
+    """The angle by which delays turn the beam, in place of `focus`. It is in radians, or text such as `"20 deg"`. If it
+    is left out, the beam is not turned."""
     apodisation: Annotated[Any, PlainValidator(_apodisation, json_schema_input_type=Any)] | None = None
+    """The weights of the elements, as a list or as a window: `"hann"`, `"hamming"`, `"cosine"` or `"tukey"`, which is
+    flat over the inner half. If it is left out, every weight is 1."""
     phases: Annotated[tuple[Phase, ...], Listed] | None = None
+    """A phase in radians for each element of a tone or a burst, on top of any focus or steering. If it is left out,
+    they are 0."""
     delays: Annotated[tuple[Instant, ...], Listed] | None = None
+    """A delay in s for each element, on top of any focus or steering. If it is left out, they are 0."""
 
     @model_validator(mode="after")
     def _check_elements(self) -> Self:
-        if not isinstance(self.elements, int) and (self.pitch or self.kerf):
-            raise ValueError("pitch and kerf space a count of elements. Give one, such as elements = 8.")
+        self.check_layout()
         count = self.element_count
         for key in ("phases", "delays", "apodisation"):
             if isinstance(values := getattr(self, key), tuple) and len(values) != count:
                 raise ValueError(f"{key} lists {len(values)} value(s) for {count or 'no'} elements. Give one to each.")
         return self
+
+    def check_layout(self) -> None:
+        """Raise ValueError if the keys that cut the face into elements contradict each other."""
+        if not isinstance(self.elements, int) and (self.pitch or self.kerf):
+            raise ValueError("pitch and kerf space a count of elements. Give one, such as elements = 8.")
 
     @property
     def element_count(self) -> int | None:

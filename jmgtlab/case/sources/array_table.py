@@ -14,7 +14,21 @@ from jmgtlab.syntax.table import as_list, resolve_path
 from jmgtlab.syntax.text import fold
 from jmgtlab.syntax.units import pretty, to_si, unit_of
 
-READING_KEYS = ("unit", "origin", "columns")
+# These keys say how to read a table. They are used up in the reading.
+READING_KEYS = {
+    "unit": (
+        "The unit of an array's `centers`, or of the positions in a measured plane's file, such as `\"mm\"`. If it is "
+        "left out, a file must state its own unit, and a plain list is in m."
+    ),
+    "origin": (
+        'Where a maker\'s table of `centers` has its origin: at the `"apex"` or at the `"focus"`. Such a table has its '
+        "beam along z, and a file requires this key. If it is left out, the centres are in the array's own frame."
+    ),
+    "columns": (
+        "The columns to read from a table of centres or a measured plane's file, by their headings or by numbers from "
+        "1. If it is left out, the headings tell them."
+    ),
+}
 # These tolerances are shares of a size, and allow for a table's rounding.
 _OVERLAP, _OFF_SPHERE, _OFF_PLANE = 0.02, 0.02, 1e-3
 # Millimetres that are taken for inches leave gaps of more than this many diameters.

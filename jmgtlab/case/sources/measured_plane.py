@@ -20,7 +20,27 @@ from jmgtlab.syntax.formula import SPACE
 from jmgtlab.syntax.table import as_list, resolve_path
 from jmgtlab.syntax.units import to_si, unit_of
 
-READING_KEYS = ("pressure", "amplitude", "phase", "spacing", "unit", "pressure_unit", "phase_unit", "columns")
+# A plane's file also takes `unit` and `columns`, as an array's table does.
+READING_KEYS = {
+    "pressure": (
+        "A measured plane's complex pressure P, which sends |P| sin(ωt + arg P), as an array or the file of a scan. A "
+        "plane needs either this, or `amplitude` and `phase`."
+    ),
+    "amplitude": "A measured plane's real amplitudes as an array, in place of `pressure`.",
+    "phase": "The phases that belong to those amplitudes, as an array of the same shape.",
+    "spacing": (
+        "The step between a measured plane's points, in m, as one length or one for each axis. Give it only for plain "
+        "arrays, which have no coordinates."
+    ),
+    "pressure_unit": (
+        'The unit of a measured plane\'s pressures, such as `"kPa"`. If it is left out, a file must state its own '
+        "unit, and an array with none is in Pa."
+    ),
+    "phase_unit": (
+        'The unit of a measured plane\'s phases, such as `"deg"`. If it is left out, a file must state its own unit, '
+        "and an array with none is in radians."
+    ),
+}
 _FEWEST = 4
 _PARTS = ("amplitude", "phase"), ("real", "imaginary")
 # A table with no headings has the first of these.
@@ -55,7 +75,7 @@ def unpacked(samples: str) -> np.ndarray:
 
 def with_plane_read(table: RawTable) -> RawTable:
     """Return the transducer's keys with the measurement turned into `samples`, and into the plane's size and place."""
-    reading = {key: table.pop(key) for key in READING_KEYS if key in table}
+    reading = {key: table.pop(key) for key in (*READING_KEYS, "unit", "columns") if key in table}
     if not reading:
         return table
     if fixed := table.keys() & {"samples", "width", "height"}:

@@ -31,48 +31,11 @@ from jmgtlab.syntax.text import fold
 
 
 class Source(Aperture):
-    """The table `[source]`, or one of `[[sources]]`: where a source lies, and what it sends.
+    """The table `[source]`, or one of `[[sources]]`, which says where a source lies and what it sends.
 
-    It lies on a boundary, on a transducer inside a grid, or at a point. Its strength is a `pressure`, a
-    `normal_gradient`, a `power` or a `waveform`. The first two multiply sin ωt if they are numbers or formulas in x, y
-    and z; a formula with t is the whole signal.
-
-    Parameters
-    ----------
-    boundary : str or int, optional
-        The boundary that it lies on, by default `source` or `xmin`. The ranges `x`, `y` and `z` pick a part of it.
-    frequency : float or str, optional
-        The frequency of the tone in Hz. For a waveform it is where c and a plain attenuation hold, by default the
-        strongest frequency.
-    pressure : float or str, optional
-        The amplitude in Pa of the plane wave that it would launch: g_N = c d/dt(pressure). Beside a waveform, it
-        rescales the peak.
-    normal_gradient : float or str, optional
-        The a in g_N = c² a, in Pa/m, as in the paper. A tone then launches 1 − cos ωt.
-    power : float or str, optional
-        The acoustic power while it is on, in W; in W/m in the plane, and in W/m² on a line.
-    waveform : str, path-like, DataArray, Series, pair, array or dict, optional
-        A CSV file of time and pressure, or samples over time. Over (element, time), each element has its own signal.
-        `channel`, `sensitivity`, `sample_interval`, `window`, `detrend`, `time_unit` and `pressure_unit` beside it say
-        how to read it.
-    position : list of float or str, optional
-        The place of a point source, in m.
-    transducer : dict, optional
-        A transducer inside a grid, on which the source lies.
-    correction : {"time_reversal"}, optional
-        How to find the phases that correct a transducer's `focus` for aberration. By default none are found.
-    distance : float or str, optional
-        The distance in m at which a point source has its `pressure` in open space. On a line it needs none.
-    phase : float or str, optional
-        The φ in sin(ωt + φ), in radians or as text such as "90 deg". The default is 0.
-    ramp_cycles : float, optional
-        The number of periods in a sin² ramp up, and for a burst also down. The default is 0.
-    cycles : float, optional
-        The number of periods in a burst. By default the tone goes on.
-    amplitude : float or str, optional
-        A factor on the signal, which may be in % or dB. The default is 1.
-    delay : float or str, optional
-        The time in s at which the signal starts, by default 0.
+    It lies on a boundary, on a transducer inside a grid, or at a point. It needs a `pressure`, a `normal_gradient`, a
+    `power` or a `waveform`. The first two multiply sin ωt if they are numbers or formulas in x, y and z, but a formula
+    that has t is the whole signal.
 
     Examples
     --------
@@ -88,22 +51,50 @@ class Source(Aperture):
         ("boundary", "position", "transducer"),
     )
     outdates = (("power", "distance"),)
+    reading_keys = READING_KEYS
 
     boundary: GroupName | None = None
+    """The boundary that the source lies on, of which the ranges `x`, `y` and `z` can pick a part. If it is left out, it
+    is the shape's own `source`, `rim` or `xmin`. With a mesh file, name a physical group."""
     frequency: Annotated[float, quantity("Hz"), Positive] | None = None
+    """The frequency of the tone in Hz, which a tone requires. Beside a waveform, it is the frequency at which `c` and a
+    plain attenuation hold. If it is left out there, it is the waveform's strongest frequency."""
     pressure: Annotated[float | str, quantity_or_formula("Pa")] | None = None
+    """The amplitude p, in Pa, of the plane wave that the source would launch, so that its flux is g_N = c dp/dt. Beside
+    a waveform or a measured plane, it rescales the peak."""
     normal_gradient: Annotated[float | str, quantity_or_formula("Pa/m")] | None = None
+    """The a in the paper's flux g_N = c² a, in Pa/m, in place of `pressure`. A tone then launches a pressure that goes
+    as 1 − cos ωt."""
     power: Power | None = None
+    """The acoustic power while the source is on, in place of `pressure`. It is in W, but in W/m in the plane and in
+    W/m² on a line."""
     waveform: Waveform | None = None
+    """The signal as samples of pressure over time: a CSV file, a DataArray, a pandas Series or DataFrame, or a pair
+    `(times, pressures)`. It may hold one signal for each element. If it is left out, the source sends a tone or a
+    formula."""
     position: Point | None = None
+    """The place of a point source, in m. About an axis, it must lie on the axis. If it is left out, the source lies on
+    a boundary or a transducer."""
     transducer: PlacedTransducer | None = None
+    """A table that places the source on a transducer inside a grid. If it is left out, the source lies on a boundary or
+    at a point."""
     correction: Annotated[Literal["time_reversal"], Caseless] | None = None
+    """With `"time_reversal"`, an extra run finds the phases or delays that bring a transducer's elements to the `focus`
+    through the case's tissue. If it is left out, nothing is corrected."""
     distance: Length | None = None
+    """The distance, in m, at which a point source has its stated pressure in open space. A point source requires it,
+    unless it states a `power` or lies on a line."""
     phase: Phase = 0.0
+    """The φ in a tone's sin(ωt + φ), in radians or as text such as `"90 deg"`. If it is left out, it is 0."""
     ramp_cycles: Annotated[Cycles, NonNegative] = 0.0
+    """The number of periods over which the signal grows, as sin², to its full strength. A burst also fades over that
+    many. If it is left out, the signal starts abruptly."""
     cycles: Annotated[Cycles, Positive] | None = None
+    """The number of periods in a burst, with its ramps. If it is left out, the tone never ends."""
     amplitude: Gain = 1.0
+    """A factor on the signal, which may also be given in % or in dB. If it is left out, it is 1."""
     delay: Instant = 0.0
+    """The time at which the signal starts, in s. If it is left out, it is 0."""
     # How long it waits for another source's samples from before t = 0.
     _wait: float = 0.0
 
@@ -155,10 +146,14 @@ class Source(Aperture):
             )
         return self
 
-    def _check_transducer(self) -> None:
+    def check_layout(self) -> None:
+        super().check_layout()
         shape = self.transducer.shape if self.transducer else None
         if shape == "array" and (cutting := [key for key in ("elements", "hole") if getattr(self, key)]):
             raise ValueError(f"an array's centers are its elements. Remove {cutting[0]}; a weight of 0 silences one.")
+
+    def _check_transducer(self) -> None:
+        shape = self.transducer.shape if self.transducer else None
         if shape == "plane":
             if self.layout_keys:
                 raise ValueError(f"a measured plane has its own amplitudes and phases. Remove {self.layout_keys[0]}.")

@@ -20,7 +20,6 @@ _KEYS = {
     "array": ("centers", "element_diameter", "facing"),
     "plane": ("samples", "width", "height"),
 }
-_READING_KEYS = {*array_table.READING_KEYS, *measured_plane.READING_KEYS}
 # A direction runs along an axis if it is within this angle of it, in radians.
 ALONG_AN_AXIS = 1e-5
 
@@ -40,41 +39,6 @@ class PlacedTransducer(Table):
     It lets echoes through and radiates both ways. An array's `centers` and `facing` are in its own frame, whose origin
     is `position`, whose x runs along the beam, and whose y runs along `across`.
 
-    Parameters
-    ----------
-    shape : {"bowl", "disc", "rectangle", "array", "plane"}
-        The kind of transducer. A "plane" is a measured plane of pressure.
-    aperture : float or str, optional
-        The diameter of a bowl or a disc, in m.
-    depth : float or str, optional
-        How far a bowl's apex lies behind its rim, in m.
-    curvature_radius : float or str, optional
-        In place of `depth`, a bowl's radius of curvature in m.
-    width : float or str, optional
-        The width of a rectangle or a measured plane, in m.
-    height : float or str, optional
-        Its height in m, which it has only in 3D.
-    centers : list of points, str or path-like, optional
-        The centres of an array's elements in m, or a maker's table of them. The keys `unit`, `origin` and `columns`
-        beside it say how to read them.
-    element_diameter : float or str, optional
-        The diameter in m of an array's elements, which are flat discs, or strips in the plane.
-    facing : list of float or str, optional
-        The point in m that an array's elements face. By default those of a flat array face along the beam.
-    samples : str, optional
-        A measured plane's complex pressures, packed as text. The case fills it in from a `pressure`, or from an
-        `amplitude` and a `phase`, with any `spacing`, `unit`, `pressure_unit`, `phase_unit` and `columns`.
-    position : list of float or str, optional
-        A bowl's apex, or else the middle, in m. By default it is the origin, or where a measured plane's coordinates
-        say.
-    direction : list of float, optional
-        The way that it faces, by default +x.
-    target : list of float or str, optional
-        In place of `direction`, a point in m to aim at.
-    across : list of float, optional
-        The way that its width and any strips run, and towards which `steering` turns the beam. By default it is +y, or
-        +x if the transducer faces exactly along y or z.
-
     Examples
     --------
     >>> bowl = {"shape": "bowl", "aperture": "8 mm", "curvature_radius": "5 mm"}
@@ -85,32 +49,57 @@ class PlacedTransducer(Table):
     """
 
     alternatives = (("depth", "curvature_radius"), ("direction", "target"))
+    reading_keys = array_table.READING_KEYS | measured_plane.READING_KEYS
 
     shape: Annotated[Literal["bowl", "disc", "rectangle", "array", "plane"], Caseless]
+    """The kind of transducer, which is required: `"bowl"`, `"disc"`, `"rectangle"`, `"array"` or `"plane"`. The last is
+    a plane on which the pressure was measured."""
     aperture: Length | None = None
+    """The diameter of a bowl or a disc, in m. Those two shapes require it."""
     depth: Length | None = None
+    """How far a bowl's apex lies behind its rim, in m. A bowl needs either this or `curvature_radius`."""
     curvature_radius: Length | None = None
+    """A bowl's radius of curvature, in m, in place of `depth`."""
     width: Length | None = None
+    """The width of a rectangle, in m, which that shape requires. A measured plane takes its width from its data."""
     height: Length | None = None
+    """The height of a rectangle, in m, which it requires in 3D and lacks in the plane. A measured plane takes its
+    height from its data."""
     centers: Annotated[tuple[Point, ...], Listed, Field(min_length=1)] | None = None
+    """The centres of an array's elements, in m in the array's own frame, which an array requires. A maker's table of
+    them also serves, as a file, a DataFrame or a DataArray."""
     element_diameter: Length | None = None
+    """The diameter of an array's elements, in m, which an array requires. They are flat discs, or strips in the
+    plane."""
     facing: Point | None = None
+    """The point that an array's elements face, in m in the array's own frame. If it is left out, the array must be flat
+    or have its `origin` at the focus."""
     samples: str | None = None
+    """A measured plane's complex pressures, packed as text. Leave it out, since the case fills it in from `pressure`,
+    or from `amplitude` and `phase`."""
     position: Point | None = None
+    """The place of a bowl's or an array's apex, or else of the middle, in m. If it is left out, it is the origin, but a
+    measured plane lies where its coordinates say."""
     direction: _Direction | None = None
+    """A vector along which the transducer faces. If it is left out, the transducer faces along +x, but a measured plane
+    faces along the axis that its data lack."""
     target: Point | None = None
+    """A point to aim at, in m, in place of `direction`."""
     across: _Direction | None = None
+    """A vector along which the width runs and strips follow each other, and towards which `steering` turns the beam. If
+    it is left out, it is +y, or +x if the transducer faces exactly along y or z. State it for a transducer that faces
+    obliquely backwards."""
 
     @classmethod
     def key_named(cls, name: object) -> str | None:
         name = fold(name).replace("centres", "centers")
-        return name if name in _READING_KEYS else super().key_named(name)
+        return name if name in cls.reading_keys else super().key_named(name)
 
     @classmethod
     def _prepared(cls, stated: Mapping[RawValue, RawValue]) -> Mapping[RawValue, RawValue]:
         """Return the keys with an array's centres, or a measured plane, read."""
         table = {cls.key_named(name) or name: value for name, value in stated.items() if value is not None}
-        if not (reading := table.keys() & _READING_KEYS) and "centers" not in table:
+        if not (reading := table.keys() & cls.reading_keys) and "centers" not in table:
             return stated
         if (shape := fold(table.get("shape"))) == "array":
             table = array_table.with_centers_read(table)
@@ -144,6 +133,16 @@ class PlacedTransducer(Table):
         if self.centers:
             return 2 * float(np.linalg.norm(np.array(self.centers)[:, 1:], axis=1).max()) + (self.element_diameter or 0)
         return self.aperture or self.width or 0.0
+
+    @property
+    def size(self) -> float:
+        """The larger of its extent and its height."""
+        return max(self.extent, self.height or 0.0)
+
+    def check_heights(self, is_in_space: bool) -> None:
+        """Raise ValueError unless an oblong face has a height in space, and none in the plane."""
+        if self.is_oblong and (self.height is None) == is_in_space:
+            raise ValueError(f"a {self.shape} has a height in 3D, and in the plane only a width.")
 
     @property
     def pressures(self) -> np.ndarray:

@@ -51,17 +51,10 @@ class Survey(NamedTuple):
 
 
 class Waveform(Table):
-    """A source's `waveform`: samples of one signal, or of one for each element, which are joined by a cubic spline.
+    """A source's `waveform` as the case holds it, whichever way it was given.
 
-    They are held in the case, so a result never depends on the CSV file. If any lie before t = 0, all the sources move
-    later by the same time.
-
-    Parameters
-    ----------
-    time : list of float or str
-        The times of four or more samples in s, in increasing order.
-    pressure : list of float or str, or list of such lists
-        The pressure of each sample in Pa. With a row for each element, the case holds the rows as packed text.
+    It has samples of one signal, or of one signal for each element, and a cubic spline joins them. A result therefore
+    never depends on a CSV file. If any samples lie before t = 0, all the sources move later by the same time.
 
     Examples
     --------
@@ -73,7 +66,10 @@ class Waveform(Table):
     """
 
     time: Annotated[tuple[float, ...], BeforeValidator(lambda value: _samples(value, "s"))]
+    """The times of four or more samples, in s and in increasing order. They are required."""
     pressure: Annotated[tuple[float, ...] | str, BeforeValidator(_pressures)]
+    """The pressure of each sample in Pa, which is required. With a row for each element, the case holds the rows as
+    packed text."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -16,7 +16,34 @@ from jmgtlab.syntax.text import fold
 from jmgtlab.syntax.units import to_si
 
 # The source's keys that say how to read its waveform. They are used up in the reading.
-READING_KEYS = ("time_unit", "pressure_unit", "channel", "sensitivity", "sample_interval", "window", "detrend")
+READING_KEYS = {
+    "time_unit": (
+        'The unit of a waveform\'s times, such as `"us"`. If it is left out, they have the unit that the data state, '
+        "or else s."
+    ),
+    "pressure_unit": (
+        'The unit of a waveform\'s values, such as `"kPa"`. If it is left out, they have the unit that the data state, '
+        "or else Pa."
+    ),
+    "channel": (
+        'The name or the number of the channel to read from a waveform\'s file. A list, or `"all"`, gives each element '
+        "a channel of its own. If it is left out, the file must have just one channel, or just one of pressure."
+    ),
+    "sensitivity": (
+        "The hydrophone's sensitivity, such as `\"50 mV/MPa\"`, which turns a waveform's volts into pascals. If it is "
+        "left out, volts need a `pressure` to be scaled to."
+    ),
+    "sample_interval": (
+        "The time between a waveform's samples, in s. Give it only for samples that have no times of their own."
+    ),
+    "window": (
+        "The first and the last time to keep of a waveform, in s on its own clock. The part that is kept then starts "
+        "at t = 0. If it is left out, the whole waveform is sent."
+    ),
+    "detrend": (
+        "With `true`, a straight baseline is taken off a waveform. If it is left out, any offset or drift is sent too."
+    ),
+}
 _VOLTS = (
     'its values are volts. Give the hydrophone\'s sensitivity, as in sensitivity = "50 mV/MPa", or the '
     'peak to scale them to, as in pressure = "1 MPa".'
