@@ -4,6 +4,7 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.data import Forcing, Initial
+from jmgtlab.case.receivers.placement import listening_places
 from jmgtlab.case.shapes.beam_domains import Transducer
 from jmgtlab.case.sources.source import Source
 from jmgtlab.case.tables import Tables
@@ -25,7 +26,7 @@ def _is_a_beam(case: Tables) -> bool:
 
 
 def slant(case: Tables, places: np.ndarray | None = None) -> float:
-    """Return the sine of the steepest ray from the rim to a focus, a probe or one of `places` (point, axis).
+    """Return the sine of the steepest ray from the rim to a focus, a probe, a receiver or one of `places` (point, axis).
 
     It is 1 for any wave that is not such a focused beam.
     """
@@ -35,7 +36,7 @@ def slant(case: Tables, places: np.ndarray | None = None) -> float:
     foci = [_focus_of(source, shape) for source in case.sources]
     if None in foci:
         return 1.0
-    x, y = np.array([*foci, *case.record.probes, *(() if places is None else places)]).T
+    x, y = np.array([*foci, *listening_places(case), *(() if places is None else places)]).T
     across = np.abs(y) + shape.aperture / 2
     sine = (across / np.hypot(across, np.maximum(x - shape.rim_x, 0))).max()
     speeds = [material.c for material in derived.materials(case)]

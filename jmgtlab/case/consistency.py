@@ -9,6 +9,7 @@ from jmgtlab.case.maps.checks import check_maps, maps_of
 from jmgtlab.case.maps.spatial import Spatial
 from jmgtlab.case.media.material import Material
 from jmgtlab.case.numerics import WITHOUT_GUARDS
+from jmgtlab.case.receivers.placement import check_receivers
 from jmgtlab.case.restart import check_samples
 from jmgtlab.case.shapes.beam_domains import Transducer
 from jmgtlab.case.shapes.geometry import BuiltShape, MeshFile
@@ -77,6 +78,7 @@ def check_dimension(case: Tables, dimension: int) -> None:
     check_maps(case, dimension)
     check_samples(case, dimension)
     check_sources(case, dimension)
+    check_receivers(case, dimension)
     tables = {f"regions.{i}": region for i, region in enumerate(case.regions)}
     tables |= {f"sources.{i}": source for i, source in enumerate(case.sources)}  # type: ignore[misc]
     tables |= {name: getattr(case, name) for name in ("medium", "initial", "forcing", "exact")}

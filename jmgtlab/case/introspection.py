@@ -8,6 +8,7 @@ from jmgtlab.case.data import Exact, Forcing, Initial
 from jmgtlab.case.equation import Equation
 from jmgtlab.case.media.medium import Medium, Region
 from jmgtlab.case.numerics import Numerics, Record
+from jmgtlab.case.receivers.receiver import Receiver
 from jmgtlab.case.shapes.boundaries import Boundaries
 from jmgtlab.case.sources.source import Source
 from jmgtlab.case.sources.transducer import PlacedTransducer
@@ -17,6 +18,7 @@ from jmgtlab.syntax.table import Table, own_names
 _NEEDED = ("geometry", "medium")
 _OPTIONAL: dict[str, type[Table]] = {
     "source": Source,
+    "receivers": Receiver,
     "regions": Region,
     "boundaries": Boundaries,
     "numerics": Numerics,

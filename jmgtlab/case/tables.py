@@ -10,6 +10,7 @@ from jmgtlab.case.equation import Equation
 from jmgtlab.case.media.material import merged
 from jmgtlab.case.media.medium import Medium, Region
 from jmgtlab.case.numerics import Numerics, Record
+from jmgtlab.case.receivers.receiver import Receiver
 from jmgtlab.case.shapes.beam_box import around_beam
 from jmgtlab.case.shapes.beam_domains import Arc, Bowl, Piston
 from jmgtlab.case.shapes.boundaries import Boundaries
@@ -82,6 +83,9 @@ class Tables(Table):
     wins. If it is left out, the medium fills the whole domain."""
     sources: Annotated[tuple[Source, ...], Listed] = ()
     """A list of sources, which drive the wave. If there is none, only initial data or a forcing can make a wave."""
+    receivers: Annotated[tuple[Receiver, ...], Listed] = ()
+    """A list of faces that record their mean pressure, as a hydrophone or a transducer does. If there is none, the
+    result has no `received`."""
     initial: Initial = Initial()
     """The field at t = 0, or an earlier result to go on from. If it is left out, the medium starts at rest."""
     forcing: Forcing = Forcing()
@@ -95,7 +99,8 @@ class Tables(Table):
 
     @classmethod
     def key_named(cls, name: object) -> str | None:
-        return {"source": "sources", "region": "regions"}.get(fold(name)) or super().key_named(name)
+        plurals = {"source": "sources", "region": "regions", "receiver": "receivers"}
+        return plurals.get(fold(name)) or super().key_named(name)
 
     @field_validator("sources")
     @classmethod
@@ -126,5 +131,5 @@ class Tables(Table):
                 raise ValueError("geometry: a side that reflects needs its place. Give the grid's lower and upper.")
             speed = c if isinstance(c := merged([self.medium]).get("c"), float) else _WATER_SPEED
             # The table is frozen, and still being made.
-            vars(self)["geometry"] = around_beam(grid, self.sources, self.record.probes, speed)
+            vars(self)["geometry"] = around_beam(grid, self.sources, self.receivers, self.record.probes, speed)
         return self

@@ -11,6 +11,7 @@ from jmgtlab.recording.flow import Flow
 from jmgtlab.recording.harmonics import Harmonics
 from jmgtlab.recording.heat_source import HeatSource
 from jmgtlab.recording.pulse_duration import PulseDuration
+from jmgtlab.recording.receivers import Receivers
 from jmgtlab.recording.recorder import Diagnostics, Probes, Recorder
 from jmgtlab.recording.sources import SourcePlaces, SourcePower
 from jmgtlab.stepping.stepper import Stepper
@@ -23,6 +24,8 @@ def recorders_for(problem: Problem, stepper: Stepper, steps: int) -> list[Record
         recorders.append(SourcePlaces(problem))
     if case.record.probes:
         recorders.append(Probes(problem, stepper, steps))
+    if case.receivers:
+        recorders.append(Receivers(problem, stepper, steps))
     pulse, period = derived.pulse_of(case), time_scales.averaging_period(case)
     if period is not None and not 2 * stepper.dt < period <= case.numerics.end:
         period = None

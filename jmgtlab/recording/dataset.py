@@ -12,6 +12,7 @@ from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.mesh_identity import pinned
 from jmgtlab.fem.problem import Problem
+from jmgtlab.recording.receivers import receiver_labels
 from jmgtlab.recording.recorder import Recorded
 from jmgtlab.recording.storing import storing_of
 from jmgtlab.results import findings
@@ -82,6 +83,8 @@ class DatasetBuilder:
             labels["probe"] = (("probe",), np.arange(len(probes)))
             for axis, values in zip(AXES, np.transpose(probes), strict=False):
                 labels[f"probe_{axis}"] = (("probe",), values)
+        if "received" in recorded:
+            labels |= receiver_labels(self._problem)
         if "harmonics" in recorded:
             labels["harmonic"] = (("harmonic",), np.arange(1, 1 + len(recorded["harmonics"][1])))
         if "velocity" in recorded:

@@ -13,6 +13,11 @@ from jmgtlab.stepping.stepper import Stepper
 _BLOCK, _BLOCK_BYTES = 16, 1e8
 
 
+def window_starts(last: int, length: int) -> np.ndarray:
+    """Return the first steps of a pulse's windows, which each overlap the next by half, up to that of the `last`."""
+    return np.arange(last, -1, -((length + 1) // 2))[::-1]
+
+
 class Harmonics(Recorder):
     """A recorder that fits a Fourier series over windows of whole periods, each overlapping the next by half.
 
@@ -27,8 +32,8 @@ class Harmonics(Recorder):
         per_period, self._passing = 1 / (frequency * stepper.dt), derived.pulse_of(problem.case) is not None
         first, weights = window_weights(steps, record.harmonic_periods * per_period)
         self._fit = fourier_fit(weights, per_period, record.harmonics).astype(stepper.raw_u.dtype)
-        stride = -(-len(weights) // 2) if self._passing else round(per_period / 2)
-        self._starts = np.arange(first, -1, -stride)[: None if self._passing else 2][::-1]
+        stride = round(per_period / 2)
+        self._starts = window_starts(first, len(weights)) if self._passing else np.arange(first, -1, -stride)[1::-1]
         self._periods_apart, self._periods_before = stride / per_period, first / per_period
         size, dtype = stepper.raw_u.size, stepper.raw_u.dtype
         self._sums = np.zeros((2, len(self._fit), size), dtype)

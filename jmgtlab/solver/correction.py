@@ -164,7 +164,7 @@ def _listening(case: Case, source: Source, points: np.ndarray, wavelength: float
         tables["numerics"]["dt"] = case.numerics.end / steps
     tables["numerics"]["t_end"] = t_end
     tables["sources"] = [signal | {"position": source.focus, "pressure": 1.0, "distance": wavelength}]
-    listening = Case(**tables | {"record": record} | dict.fromkeys(("initial", "forcing", "exact")))
+    listening = Case(**tables | {"record": record} | dict.fromkeys(("initial", "forcing", "exact", "receivers")))
     if listening.numerics.accuracy is None:
         return listening
     guess = first_guess(listening).replace(t_end=t_end)

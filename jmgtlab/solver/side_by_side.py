@@ -35,7 +35,7 @@ def _quiet(case: Case) -> Case:
     """Return the case without what it need not record, and in double precision unless it states another."""
     # The distance between two runs may be far below single precision.
     precision = case.numerics.precision or "double"
-    return case.replace(probes=(), errors="interpolant", precision=precision, **NO_OPTIONAL_FIELDS)
+    return case.replace(probes=(), receivers=(), errors="interpolant", precision=precision, **NO_OPTIONAL_FIELDS)
 
 
 @contextmanager

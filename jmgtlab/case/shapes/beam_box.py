@@ -1,9 +1,11 @@
 """The box that a grid takes when its corners are left out: around each transducer, its cone and its focal zone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from jmgtlab.case.receivers.receiver import Receiver, about_the_axis, whole_face
 from jmgtlab.case.shapes.geometry import Grid
 from jmgtlab.case.sources.source import Source
 from jmgtlab.case.sources.surface import surface_of
@@ -16,8 +18,14 @@ _POINTS_ACROSS = 24
 _GIVE_CORNERS = "Give the grid's lower and upper."
 
 
-def around_beam(grid: Grid, sources: Sequence[Source], probes: Sequence[tuple[float, ...]], speed: float) -> Grid:
-    """Return the grid itself if it holds the beams and the probes, or else one that is fitted around them."""
+def around_beam(
+    grid: Grid,
+    sources: Sequence[Source],
+    receivers: Sequence[Receiver],
+    probes: Sequence[tuple[float, ...]],
+    speed: float,
+) -> Grid:
+    """Return the grid itself if it holds the beams, the receivers and the probes, or else one fitted around them."""
     if not sources or not all(source.transducer and source.main_frequency for source in sources):
         raise ValueError(f"geometry: only transducers with a frequency tell where the beam goes. {_GIVE_CORNERS}")
     dimension = _dimension(grid, sources)
@@ -25,7 +33,7 @@ def around_beam(grid: Grid, sources: Sequence[Source], probes: Sequence[tuple[fl
     wavelengths = [speed / (source.main_frequency or 0.0) for source in sources]
     parts = [_beam(source, unit, wavelength) for source, wavelength in zip(sources, wavelengths, strict=True)]
     margin, step = _MARGIN * max(wavelengths), 10 ** np.floor(np.log10(min(wavelengths)))
-    beams = np.vstack(parts)
+    beams = np.vstack([*parts, *_on_receivers(receivers, unit)])
     points = np.vstack([beams - margin, beams + margin, *(probe for probe in probes if len(probe) == dimension)])
     lower = np.round(step * np.floor(points.min(axis=0) / step + 1e-6), 12)
     upper = np.round(step * np.ceil(points.max(axis=0) / step - 1e-6), 12)
@@ -35,6 +43,18 @@ def around_beam(grid: Grid, sources: Sequence[Source], probes: Sequence[tuple[fl
         return grid
     corners = {"lower": tuple(lower.tolist()), "upper": tuple(upper.tolist())}
     return grid.model_copy(update=corners | {"around_beam": True})
+
+
+def _on_receivers(receivers: Sequence[Receiver], shape: Grid) -> Iterator[np.ndarray]:
+    """Yield points (point, axis) on each receiver that has a face of its own."""
+    for receiver in receivers:
+        # One that does not suit the grid is refused later, by name.
+        with suppress(ValueError):
+            if transducer := receiver.transducer:
+                receiver.check_dimension(shape.dimension, shape.revolved)
+                spacing = transducer.size / _POINTS_ACROSS
+                points = whole_face(receiver.face(()), shape.dimension, shape.revolved, spacing).points
+                yield about_the_axis(points) if shape.revolved else points
 
 
 def _dimension(grid: Grid, sources: Sequence[Source]) -> int:

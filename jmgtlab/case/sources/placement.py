@@ -92,8 +92,7 @@ def _check_keys(transducer: PlacedTransducer, shape: BuiltShape) -> None:
             raise ValueError(f"the transducer's {key} has {len(point)} coordinate(s), and the grid {shape.dimension}.")
     if (transducer.centers or transducer.samples) and (shape.dimension == 1 or shape.revolved):
         raise ValueError("an array or a measured plane needs a planar or a 3D grid.")
-    if transducer.is_oblong and (transducer.height is None) == (shape.dimension == 3):
-        raise ValueError(f"a {transducer.shape} has a height in 3D, and in the plane only a width.")
+    transducer.check_heights(is_in_space=shape.dimension == 3)
     if shape.dimension == 1 and transducer.sag:
         raise ValueError('on a line a bowl cannot focus. Use a 2D or a 3D grid, or shape = "disc".')
     origin, frame = transducer.origin(shape.dimension), transducer.frame(shape.dimension)

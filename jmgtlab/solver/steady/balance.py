@@ -57,7 +57,8 @@ class Balance:
             if cells not in self._probes:
                 self._probes[cells] = cells.sampler(probes)
             at_probes[index] = np.abs(self._probes[cells] @ field.ravel())
-        return Spectrum(self.wave.peaks(), at_probes, self.case.record.harmonics, self._round_off)
+        heard = np.hstack([at_probes, np.abs(self.wave.received())])
+        return Spectrum(self.wave.peaks(), heard, self.case.record.harmonics, self._round_off)
 
     def sweep(self, tolerance: float) -> Spectrum:
         """Solve each harmonic in turn, note the largest relative change, and return the new spectrum."""

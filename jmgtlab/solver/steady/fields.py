@@ -7,6 +7,7 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.heat_recording import records_heat
+from jmgtlab.recording.receivers import harmonic_variables
 from jmgtlab.recording.recorder import Recorded
 from jmgtlab.recording.storing import storing_of
 from jmgtlab.solver.steady.balance import Balance
@@ -88,7 +89,14 @@ class SteadyFields:
         recorded: Recorded = {name: (("step_time",), values.astype(float)) for name, values in series.items()}
         if probes := self._case.record.probes:
             recorded["probe_u"] = ("step_time", "probe"), in_time(self._wave.at(np.array(probes)), phases)
-        return recorded
+        return recorded | (self._received(phases) if self._case.receivers else {})
+
+    def _received(self, phases: np.ndarray) -> Recorded:
+        amplitudes, count = self._wave.received().astype(complex), self._case.record.harmonics
+        recorded: Recorded = {"received": (("step_time", "receiver"), in_time(amplitudes, phases))}
+        # Re(u e^(−iθ)) is |u| sin(θ + φ), where φ is the angle of i ū.
+        phasors = np.pad(1j * amplitudes.conj(), [(0, count), (0, 0)])[:count]
+        return recorded | (harmonic_variables(phasors) if count else {})
 
     def _signals(self, nodes: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """Return the pressure (phase, node) at the stored points with these flat indices."""

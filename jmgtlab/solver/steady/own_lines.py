@@ -9,6 +9,7 @@ import numpy as np
 from jmgtlab.case import RawTable, derived
 from jmgtlab.case.model import Case
 from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
+from jmgtlab.case.receivers.placement import listening_places
 from jmgtlab.case.shapes.geometry import built
 from jmgtlab.cells.lines import Lines
 from jmgtlab.solver.guards.resolution import phase_error
@@ -115,15 +116,15 @@ def holds_the_beam(case: Case, axes: list[Axis], below: Solved, error: float) ->
 
 
 def _span(case: Case, ends: np.ndarray, whole: Axis, index: int) -> np.ndarray:
-    """Return the ends along an axis of a box that holds these `ends` and the probes."""
+    """Return the ends along an axis of a box that holds these `ends`, the probes and the receivers."""
     if whole.has("periodic"):
         return whole.edges[[0, -1]]
     is_radius = case.geometry.revolved and index == 1
-    probes = [abs(probe[index]) if is_radius else probe[index] for probe in case.record.probes]
+    heard = listening_places(case)[:, index]
     # A wave that leaves a side or meets a wall must find it there, and no layer in its place.
     parts = np.linspace(whole.edges[0], whole.edges[-1], _PARTS + 1)
-    low = np.searchsorted(parts, min([ends[0], *probes]), "right") - 1
-    high = np.searchsorted(parts, max([ends[1], *probes]))
+    low = np.searchsorted(parts, heard.min(initial=ends[0]), "right") - 1
+    high = np.searchsorted(parts, heard.max(initial=ends[1]))
     return parts[[0 if is_radius or low < 1 else min(low, _PARTS - 1), np.clip(high, low + 1, _PARTS)]]
 
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from jmgtlab.case.receivers.placement import listening_places
 from jmgtlab.errors import NoSteadyState
 from jmgtlab.solver.steady import refusals
 from jmgtlab.solver.steady.anderson import Anderson
@@ -53,8 +54,9 @@ def solve(balance: Balance, kept: list[Cells], last: Balance | None) -> None:
 def _scale_from(balance: Balance, last: Balance) -> None:
     """Take over another wave on the same cells, scaled as a weak wave would be, if it is near enough."""
     gain, theirs, ours = balance.drive.times_that_of(last.drive), last.problem.nodal_k, balance.problem.nodal_k
-    # The harmonics' boxes were chosen to hold the probes.
-    if gain is None or last.problem.is_linear or balance.case.record.probes != last.case.record.probes:
+    # The harmonics' boxes were chosen to hold the probes and the receivers.
+    listens_alike = np.array_equal(*map(listening_places, (balance.case, last.case)))
+    if gain is None or last.problem.is_linear or not listens_alike:
         return
     gain *= last.harmonic(1).zeta / balance.harmonic(1).zeta
     growth = np.vdot(theirs, ours) / np.vdot(theirs, theirs) * gain * last.harmonic(2).zeta / balance.harmonic(2).zeta

@@ -16,7 +16,7 @@ _LAXEST = 0.25
 
 
 class Spectrum:
-    """A wave's largest amplitudes (harmonic,), and those (harmonic, probe) at its probes.
+    """A wave's largest amplitudes (harmonic,), and those (harmonic, probe) at its probes and receivers.
 
     The first `recorded` harmonics count by themselves, and the others by what they add to the waveform.
     """

@@ -1,9 +1,12 @@
 """A periodic wave as its harmonics, each on its own cells, and the values that follow from them."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from jmgtlab.fem.receivers import receiver_rule
 from jmgtlab.solver.steady.cells import Cells
 
 _POINTS_AT_ONCE = 4096
@@ -23,6 +26,16 @@ class Wave(NamedTuple):
             return np.zeros((len(self.fields), 0), complex)
         samplers = {cells: cells.sampler(points) for cells in set(self.cells)}
         return np.array([samplers[cells] @ field.ravel() for cells, field in zip(*self, strict=True)])
+
+    def received(self) -> np.ndarray:
+        """Return the complex amplitudes (harmonic, row) of the mean pressure on each receiving element."""
+        problem = self.cells[0].problem
+        if not problem.case.receivers:
+            return np.zeros((len(self.fields), 0), complex)
+        readers: WeakKeyDictionary[Cells, csr_array] = problem.kept("readers", WeakKeyDictionary)
+        for cells in set(self.cells) - set(readers):
+            readers[cells] = receiver_rule(problem).reader(cells.sampler)
+        return np.array([readers[cells] @ field.ravel() for cells, field in zip(*self, strict=True)])
 
     def first(self, count: int | None = None) -> "Wave":
         """Return a wave with the first so many harmonics, or with all, in lists of its own."""

@@ -1,0 +1,1 @@
+"""Receivers: faces that record their mean pressure."""
