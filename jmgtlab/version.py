@@ -1,4 +1,4 @@
-__version__ = "0.1.0"
+__version__ = "4.0.0"
 
 # Of case files and stored results. Raise it only together with a migration.
 FORMAT_VERSION = 1
