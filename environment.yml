@@ -67,7 +67,6 @@ dependencies:
   - myst-nb
   - numpydoc
   - sphinx
-  - sphinx-design
   - sphinx-gallery
   - pip:
       - pynrrd  # conda-forge's recipe asks for NumPy 1

@@ -5,6 +5,7 @@ import gc
 import inspect
 import logging
 import os
+import shlex
 import sys
 import tomllib
 import warnings
@@ -251,6 +252,19 @@ def dashboard(
     from jmgtlab.app.server import serve
 
     serve(address, port, show, allow_host or [])
+
+
+@app.command()
+def lessons(folder: Annotated[Path, typer.Argument(help="Where they go.")] = Path("jmgtlab_lessons")) -> None:
+    """Copy the lessons, which are Jupyter notebooks, into a folder. A lesson that is there already stays as it is."""
+    from jmgtlab.reproduce.lessons import copy_lessons
+
+    folder = folder.expanduser()
+    copied, kept = copy_lessons(folder)
+    print(f"Copied {len(copied)} of {len(copied + kept)} lessons into {folder}.")
+    if kept:
+        print("The others were there already, and stay as they are. For a fresh copy of one, rename yours first.")
+    print(f"Open them with: jupyter lab {shlex.quote(str(folder))}   (in a clone, ./lab jupyter replaces jupyter lab)")
 
 
 @app.command()

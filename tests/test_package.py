@@ -26,7 +26,7 @@ CONDA_NAMES = {
     "dask-core": "dask",
     "jupyter_client": "jupyter-client",
 }
-ONLY_FROM_CONDA = {"python", "pip", "c-compiler", "mpich", "petsc"}
+ONLY_FROM_CONDA = {"python", "pip", "c-compiler", "mpich", "petsc", "mathjax"}
 
 
 def names(requirements):

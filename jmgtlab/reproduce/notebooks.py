@@ -23,9 +23,9 @@ from jmgtlab.system.machine import require_compiler, require_opengl
 # The notebooks up to this number run by default.
 _LAST_BY_DEFAULT = 6
 # The tag of a cell whose warning is part of the lesson.
-_WARNING_TAG = "shows-warning"
+WARNING_TAG = "shows-warning"
 # This matches what Python's `warnings` and `logging` print.
-_WARNING = re.compile(r"\b(?:\w*Warning: |WARNING\b).*")
+WARNING = re.compile(r"\b(?:\w*Warning: |WARNING\b).*")
 
 
 @contextmanager
@@ -130,7 +130,7 @@ def reproduce(output: Path, quick: bool, only: list[int], everything: bool) -> b
 def stray_warnings(notebook: Path) -> list[str]:
     found = []
     for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]:
-        if _WARNING_TAG not in cell["metadata"].get("tags", ()):
+        if WARNING_TAG not in cell["metadata"].get("tags", ()):
             streams = ("".join(each["text"]) for each in cell.get("outputs", ()) if each.get("name") == "stderr")
-            found += [f"cell {cell['execution_count']}: {line}" for line in _WARNING.findall("".join(streams))]
+            found += [f"cell {cell['execution_count']}: {line}" for line in WARNING.findall("".join(streams))]
     return found
