@@ -26,7 +26,7 @@ def _is_a_beam(case: Tables) -> bool:
 
 
 def slant(case: Tables, places: np.ndarray | None = None) -> float:
-    """Return the sine of the steepest ray from the rim to a focus, a probe, a receiver or one of `places` (point, axis).
+    """Return the sine of the steepest ray from the rim to a focus, a probe, a receiver or `places` (point, axis).
 
     It is 1 for any wave that is not such a focused beam.
     """

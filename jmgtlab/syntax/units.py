@@ -76,7 +76,7 @@ KEY_UNITS = {
     "normal_gradient": "Pa/m",
     "power": "W",
     **dict.fromkeys(("hole", "pitch", "kerf", "distance", "focus", "position", "elements", "height"), "m"),
-    **dict.fromkeys(("element_diameter", "facing", "target"), "m"),
+    **dict.fromkeys(("element_diameter", "element_width", "element_height", "facing", "target"), "m"),
     **dict.fromkeys(("phase", "phases", "steering"), "rad"),
     "delays": "s",
 }

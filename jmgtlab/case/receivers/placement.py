@@ -13,7 +13,7 @@ from jmgtlab.errors import CaseError
 from jmgtlab.syntax.text import fold
 from jmgtlab.syntax.units import pretty
 
-_POINTS_ACROSS = 40
+_POINTS_ACROSS = 16
 
 
 def check_receivers(case: Tables, dimension: int) -> None:

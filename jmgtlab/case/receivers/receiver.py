@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import model_validator
 
 from jmgtlab.case.shapes.geometry import Box
-from jmgtlab.case.sources.aperture import Elements, Gap
+from jmgtlab.case.sources.aperture import Elements, Gap, Rows
 from jmgtlab.case.sources.source import Source
 from jmgtlab.case.sources.surface import Surface, surface_of
 from jmgtlab.case.sources.transducer import PlacedTransducer
 from jmgtlab.syntax.table import Count, Length, NonNegative, Table
 
-_LAYOUT_KEYS = ("hole", "elements", "pitch", "kerf")
+_LAYOUT_KEYS = ("hole", "elements", "rows", "pitch", "kerf")
 
 
 class Receiver(Table):
@@ -43,6 +43,9 @@ class Receiver(Table):
     elements: Elements | None = None
     """A count of elements, or the `[from, to]` of each in m. They are rings on a round face, and otherwise strips. If
     it is left out, the face is one element."""
+    rows: Rows | None = None
+    """The number of rows of `elements` that share a rectangle's height, as for a source. If it is left out, there is
+    one row."""
     pitch: Length | None = None
     """The spacing of counted elements in m. If it is left out, they fill the face, and rings have equal areas."""
     kerf: Gap | None = None
@@ -68,7 +71,7 @@ class Receiver(Table):
         for key, point in transducer.stated_points.items():
             if len(point) != dimension and not (revolved and len(point) == 3):
                 raise ValueError(f"the transducer's {key} has {len(point)} coordinate(s), and the domain {dimension}.")
-        if dimension == 1 and (transducer.centers or transducer.sag or self.face(()).layout_keys):
+        if dimension == 1 and (transducer.centers or transducer.curvature or self.face(()).layout_keys):
             raise ValueError('on a line a face is flat, and has no elements or hole. Give a "disc" and its position.')
         transducer.check_heights(is_in_space=dimension == 3 or revolved)
 
@@ -95,16 +98,20 @@ def _in_space(transducer: PlacedTransducer) -> PlacedTransducer:
     return transducer.model_copy(update=padded)
 
 
-def whole_face(face: Source, dimension: int, revolved: bool, spacing: float) -> Surface:
-    """Return points about `spacing` apart on a receiving transducer.
+def with_its_space(face: Source, dimension: int, revolved: bool) -> tuple[Source, Box]:
+    """Return a receiving transducer's face, and a box that has the axes along which it is laid out.
 
-    About an axis, a face that is not axisymmetric is covered in space, and its points have three coordinates.
+    Those are the domain's own. But about an axis, a face that is not axisymmetric is laid out in 3D.
     """
     assert face.transducer is not None
     if revolved and not is_on_the_axis(face.transducer):
         face, dimension, revolved = face.model_copy(update={"transducer": _in_space(face.transducer)}), 3, False
-    space = Box(shape="box", lower=(0.0,) * dimension, upper=(1.0,) * dimension, axisymmetric=revolved)
-    return surface_of(face, space, spacing)
+    return face, Box(shape="box", lower=(0.0,) * dimension, upper=(1.0,) * dimension, axisymmetric=revolved)
+
+
+def whole_face(face: Source, dimension: int, revolved: bool, spacing: float) -> Surface:
+    """Return points about `spacing` apart on a receiving transducer, with the axes of its own space."""
+    return surface_of(*with_its_space(face, dimension, revolved), spacing)
 
 
 def about_the_axis(points: np.ndarray) -> np.ndarray:

@@ -77,14 +77,18 @@ def _beam(source: Source, shape: Grid, wavelength: float) -> np.ndarray:
     assert transducer is not None
     if transducer.shape == "rectangle" and (transducer.height is None) == (shape.dimension == 3):
         raise ValueError("a rectangle has a height in 3D. For the plane, give it a position with two coordinates.")
+    if transducer.centers:
+        transducer.check_heights(is_in_space=shape.dimension == 3)
     origin, frame = transducer.origin(shape.dimension), transducer.frame(shape.dimension)
-    size, focus = max(transducer.extent, transducer.height or 0.0), transducer.centre(shape.dimension)
+    size, focus = transducer.size, transducer.centre(shape.dimension)
     if source.focus is not None:
         focus = np.array(source.focus)
     elif transducer.target and (focus is None or source.phases or source.element_delays):
         focus = np.array(transducer.target)
     elif transducer.shape == "plane" or source.phases or source.element_delays:
         raise ValueError(f"geometry: phases or delays may send the beam anywhere. State a target. Or: {_GIVE_CORNERS}")
+    elif transducer.convex:
+        raise ValueError(f"geometry: a convex face's wave spreads, and has no focal zone. {_GIVE_CORNERS}")
     reach = size**2 / (4 * wavelength) if focus is None else float(np.linalg.norm(focus - origin))
     if focus is not None and (focus - origin) @ frame[0] <= 0:
         raise ValueError(f"geometry: a wave that spreads from a focus behind it has no focal zone. {_GIVE_CORNERS}")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Annotated, Any, Self, cast
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, PlainValidator, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from jmgtlab.case.shapes.extent import Extent, Range
 from jmgtlab.syntax import RawValue
-from jmgtlab.syntax.table import Instant, Length, Listed, NonNegative, Point, Position, as_list, quantity
+from jmgtlab.syntax.table import Count, Instant, Length, Listed, NonNegative, Point, Position, as_list, quantity
 from jmgtlab.syntax.text import fold, suggestion
 from jmgtlab.syntax.units import pretty, to_si
 
@@ -68,6 +68,7 @@ def _apodisation(value: object) -> str | tuple[float, ...]:
 
 Phase = Annotated[float, BeforeValidator(_phase)]
 Elements = Annotated[Any, PlainValidator(_elements, json_schema_input_type=Any)]
+Rows = Annotated[Count, Field(ge=1, le=_MOST_ELEMENTS)]
 Gap = Annotated[Position, NonNegative]
 
 
@@ -90,6 +91,9 @@ class Aperture(Extent):
     """The number of elements that the source is cut into, or a list of each element's `[from, to]` in m. On a round
     source they are rings, which are given by their radii, and otherwise they are strips. If it is left out, the source
     is in one piece."""
+    rows: Rows | None = None
+    """The number of rows of `elements` that share a rectangle's height in 3D, which makes a matrix. The elements are
+    numbered along the width, row after row, and `kerf` parts the rows too. If it is left out, there is one row."""
     pitch: Length | None = None
     """The distance from one counted element to the next, in m. If it is left out, the elements fill the source, and
     rings have equal areas."""
@@ -124,10 +128,30 @@ class Aperture(Extent):
         """Raise ValueError if the keys that cut the face into elements contradict each other."""
         if not isinstance(self.elements, int) and (self.pitch or self.kerf):
             raise ValueError("pitch and kerf space a count of elements. Give one, such as elements = 8.")
+        if self.rows and not self.elements:
+            raise ValueError("rows repeats the elements along the height. Give those too, such as elements = 8.")
+        if self.rows and (count := self.element_count or 0) > MOST_LISTED:
+            raise ValueError(f"the matrix has {count:,} elements, and may have {MOST_LISTED:,}. Take fewer.")
 
     @property
     def element_count(self) -> int | None:
-        return len(self.elements) if isinstance(self.elements, tuple) else self.elements
+        in_a_row = len(self.elements) if isinstance(self.elements, tuple) else self.elements
+        return in_a_row and in_a_row * (self.rows or 1)
+
+    @property
+    def row_places(self) -> np.ndarray:
+        """The middle (element,) of each element's row, from −1 to 1 over the height."""
+        rows = self.rows or 1
+        return np.repeat((2 * np.arange(rows) + 1) / rows - 1, (self.element_count or 1) // rows)
+
+    def window(self, off_centre: np.ndarray, elements: np.ndarray) -> np.ndarray:
+        """Return the window's weights, at distances from the middle that are shares of half the width.
+
+        `elements` has the element at each distance, since a matrix's rows are weighted too.
+        """
+        assert isinstance(self.apodisation, str)
+        weights = WINDOWS[self.apodisation](np.minimum(off_centre, 1))
+        return weights * WINDOWS[self.apodisation](np.abs(self.row_places[elements])) if self.rows else weights
 
     @property
     def layout_keys(self) -> list[str]:
@@ -136,7 +160,7 @@ class Aperture(Extent):
         return sorted(key for key in keys if getattr(self, key) is not None)
 
     def spans(self, low: float, high: float, is_round: bool) -> np.ndarray:
-        """Return the two ends of each element as (element, end), on a source that reaches from `low` to `high`.
+        """Return the two ends of each element of one row as (element, end), on a source from `low` to `high`.
 
         Counted rings with no pitch have equal areas.
         """

@@ -34,6 +34,7 @@ _OVERLAP, _OFF_SPHERE, _OFF_PLANE = 0.02, 0.02, 1e-3
 # Millimetres that are taken for inches leave gaps of more than this many diameters.
 _WIDEST_GAP = 20
 _LARGEST = 5.0
+_NEIGHBOURS = 9
 
 
 def with_centers_read(table: RawTable) -> RawTable:
@@ -42,12 +43,12 @@ def with_centers_read(table: RawTable) -> RawTable:
     stated = table.get("centers")
     if stated is None or (centers := _in_metres(stated, unit, origin, columns)) is None:
         return table
-    if table.get("element_diameter") is not None:
-        diameter = to_si(table["element_diameter"], "m")
-        if len(centers) > 1 and (gap := _closest_pair(centers)[2]) > _WIDEST_GAP * diameter:
+    if key := next((key for key in ("element_diameter", "element_width") if table.get(key) is not None), None):
+        width = to_si(table[key], "m")
+        if len(centers) > 1 and (gap := _closest_pair(centers)[2]) > _WIDEST_GAP * width:
             raise ValueError(
-                f"the closest elements are {pretty(gap, 'm')} apart, and only {pretty(diameter, 'm')} wide. "
-                "Check unit and element_diameter."
+                f"the closest elements are {pretty(gap, 'm')} apart, and only {pretty(width, 'm')} wide. "
+                f"Check unit and {key}."
             )
     if origin is not None:
         centers, table["facing"] = _in_own_frame(centers, fold(origin), table.get("facing"))
@@ -129,13 +130,32 @@ def _is_flat(centers: np.ndarray) -> bool:
     return bool(np.ptp(centers[:, 0]) <= _OFF_PLANE * np.ptp(centers, axis=0).max())
 
 
-def check_elements(stated: tuple[tuple[float, ...], ...], diameter: float, facing: tuple[float, ...] | None) -> None:
-    """Raise ValueError if an array's elements overlap, seem to be in another unit, or have no valid point to face."""
+def check_centers(
+    stated: tuple[tuple[float, ...], ...], width: float, facing: tuple[float, ...] | None, is_convex: bool
+) -> None:
+    """Raise ValueError if an array's centres seem to be in another unit, or have no valid point to face."""
     if len({len(point) for point in (*stated, facing or stated[0])}) > 1:
         raise ValueError("every centre, and facing, needs the same number of coordinates.")
     centers = np.array(stated)
-    if (size := np.ptp(centers, axis=0).max()) > _LARGEST and size > _WIDEST_GAP * diameter * len(centers) ** 0.5:
+    if (size := np.ptp(centers, axis=0).max()) > _LARGEST and size > _WIDEST_GAP * width * len(centers) ** 0.5:
         raise ValueError(f'the centres span {pretty(size, "m")}. Bare numbers are in metres; state unit = "mm".')
+    if facing is None:
+        if not _is_flat(centers):
+            raise ValueError(
+                'the centres differ along the beam. Give the point that they face, such as facing = ["75 mm", 0, 0]. '
+                "If their beam runs along z, state their origin too."
+            )
+        return
+    is_misplaced = facing[0] >= centers[:, 0].max() if is_convex else facing[0] <= centers[:, 0].min()
+    if is_misplaced or np.linalg.norm(centers - facing, axis=1).min() < width / 2:
+        raise ValueError(
+            f"facing must lie {'behind the elements of a convex array' if is_convex else 'ahead of the elements'}. It "
+            "is in the array's own frame, with x along the beam."
+        )
+
+
+def check_discs(centers: np.ndarray, diameter: float) -> None:
+    """Raise ValueError if round elements overlap."""
     if len(centers) > 1:
         one, other, gap = _closest_pair(centers)
         if gap < (1 - _OVERLAP) * diameter:
@@ -143,12 +163,21 @@ def check_elements(stated: tuple[tuple[float, ...], ...], diameter: float, facin
                 f"elements {one + 1} and {other + 1} overlap: they are {pretty(gap, 'm')} apart, and "
                 f"{pretty(diameter, 'm')} wide. Check unit and element_diameter."
             )
-    if facing is None and not _is_flat(centers):
+
+
+def check_rectangles(centers: np.ndarray, tangents: np.ndarray, sizes: np.ndarray) -> None:
+    """Raise ValueError if rectangles overlap, which have these `sizes` along their `tangents` (element, size, axis)."""
+    from scipy.spatial import KDTree
+
+    # With the height scaled to the width, an element that overlaps another is among its nearest neighbours.
+    scaled = centers / np.append(sizes[0], sizes)
+    others = KDTree(scaled).query(scaled, np.arange(min(len(centers), _NEIGHBOURS)) + 1)[1]
+    gaps = centers[others] - centers[:, None]
+    is_within = (np.abs(gaps @ tangents.transpose(0, 2, 1)) < (1 - _OVERLAP) * sizes).all(axis=2)
+    is_within &= np.linalg.norm(gaps, axis=2) < np.linalg.norm(sizes)
+    if len(pairs := np.argwhere(is_within & (others != np.arange(len(centers))[:, None]))):
+        one, place = pairs[0]
         raise ValueError(
-            'the centres differ along the beam. Give the point that they face, such as facing = ["75 mm", 0, 0]. '
-            "If their beam runs along z, state their origin too."
-        )
-    if facing and (facing[0] <= centers[:, 0].min() or np.linalg.norm(centers - facing, axis=1).min() < diameter / 2):
-        raise ValueError(
-            "facing must lie ahead of the elements. It is in the array's own frame, with x along the beam."
+            f"elements {one + 1} and {others[one, place] + 1} overlap: they are "
+            f"{pretty(np.linalg.norm(gaps[one, place]), 'm')} apart. Check unit, element_width and element_height."
         )

@@ -93,8 +93,8 @@ def _check_keys(transducer: PlacedTransducer, shape: BuiltShape) -> None:
     if (transducer.centers or transducer.samples) and (shape.dimension == 1 or shape.revolved):
         raise ValueError("an array or a measured plane needs a planar or a 3D grid.")
     transducer.check_heights(is_in_space=shape.dimension == 3)
-    if shape.dimension == 1 and transducer.sag:
-        raise ValueError('on a line a bowl cannot focus. Use a 2D or a 3D grid, or shape = "disc".')
+    if shape.dimension == 1 and transducer.curvature:
+        raise ValueError(f'on a line a {transducer.shape} cannot focus. Use a 2D or a 3D grid, or shape = "disc".')
     origin, frame = transducer.origin(shape.dimension), transducer.frame(shape.dimension)
     if shape.revolved and (transducer.shape == "rectangle" or origin[1] or frame[0, 1] or frame[1, 1] < 0):
         raise ValueError(
@@ -113,17 +113,24 @@ def _is_mirrored(source: Source, shape: BuiltShape, axis: int, end: int) -> bool
     if any(abs(point[axis] - wall) > slack for point in points) or abs(frame[0, axis]) > SLACK:
         return False
     if abs(frame[1, axis]) < SLACK:
-        return True
+        return _is_even(source, across_rows=True)
     if source.steering:
         return False
     if shape.dimension == 3 and transducer.shape != "rectangle":
         return True
     spans = source.spans(-transducer.extent / 2, transducer.extent / 2, False)
-    lists = [each for each in (source.phases, source.delays, source.apodisation) if isinstance(each, tuple)]
-    is_even = np.allclose(spans, -spans[::-1, ::-1], atol=slack) and all(each == each[::-1] for each in lists)
-    if (signals := source.element_signals) is not None:
-        is_even = is_even and np.abs(signals.pressures - signals.pressures[::-1]).max() <= SLACK * signals.peaks.max()
+    is_even = np.allclose(spans, -spans[::-1, ::-1], atol=slack) and _is_even(source, across_rows=False)
     return bool(abs(frame[1, axis]) > 1 - SLACK and is_even)
+
+
+def _is_even(source: Source, across_rows: bool) -> bool:
+    """Return whether the elements are driven alike with their order reversed: that of the rows, or within each."""
+    order = np.arange(source.element_count or 0).reshape(source.rows or 1, -1)
+    images = np.flip(order, axis=0 if across_rows else 1).ravel()
+    lists = [np.array(each) for each in (source.phases, source.delays, source.apodisation) if isinstance(each, tuple)]
+    if (signals := source.element_signals) is not None:
+        lists.append(signals.pressures)
+    return all(np.abs(each - each[images]).max() <= SLACK * np.abs(each).max() for each in lists)
 
 
 def share_within(case: Tables, points: np.ndarray) -> np.ndarray:

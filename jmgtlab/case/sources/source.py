@@ -151,6 +151,8 @@ class Source(Aperture):
         shape = self.transducer.shape if self.transducer else None
         if shape == "array" and (cutting := [key for key in ("elements", "hole") if getattr(self, key)]):
             raise ValueError(f"an array's centers are its elements. Remove {cutting[0]}; a weight of 0 silences one.")
+        if self.rows and not (self.transducer and self.transducer.height):
+            raise ValueError("rows share the height of a rectangle in 3D. Use such a transducer, or remove rows.")
 
     def _check_transducer(self) -> None:
         shape = self.transducer.shape if self.transducer else None

@@ -1,6 +1,7 @@
 """Quadrature points on a transducer, which follow the outlines of its elements, and the area that each stands for."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -41,8 +42,8 @@ def spans_of(source: Source, shape: BuiltShape) -> np.ndarray:
     if source.transducer.centers:
         aside = np.array(source.transducer.centers)[:, 1:]
         middles = np.linalg.norm(aside, axis=1) if is_round else aside[:, 0]
-        return middles[:, None] + np.array([-0.5, 0.5]) * (source.transducer.element_diameter or 0.0)
-    return source.spans(0.0 if is_round else -half, half, is_round)
+        return middles[:, None] + np.array([-0.5, 0.5]) * source.transducer.element_sizes[0]
+    return np.tile(source.spans(0.0 if is_round else -half, half, is_round), (source.rows or 1, 1))
 
 
 def _samples(low: float, high: float, spacing: float) -> tuple[np.ndarray, np.ndarray]:
@@ -53,9 +54,9 @@ def _samples(low: float, high: float, spacing: float) -> tuple[np.ndarray, np.nd
 
 
 def _bands(source: Source, shape: BuiltShape) -> Iterator[tuple[int, float, float]]:
-    """Yield the element, the start and the end of each part of an element that lies beside any hole."""
+    """Yield the element, the start and the end of each part of one row's elements that lies beside any hole."""
     hole = (source.hole or 0.0) / 2
-    for element, (low, high) in enumerate(spans_of(source, shape)):
+    for element, (low, high) in enumerate(np.split(spans_of(source, shape), source.rows or 1)[0]):
         parts = [(low, min(high, -hole)), (max(low, hole), high)] if hole else [(low, high)]
         if not (parts := [(start, end) for start, end in parts if end > start]):
             raise ValueError("an element lies wholly within the hole.")
@@ -63,26 +64,44 @@ def _bands(source: Source, shape: BuiltShape) -> Iterator[tuple[int, float, floa
 
 
 def _profile(source: Source, shape: BuiltShape, spacing: float) -> tuple[np.ndarray, ...]:
-    """Return the elements, the places across, the lengths and the curve's angles along a cut through the middle.
+    """Return the elements, the distances along the face and the lengths of points on a cut through the middle.
 
     Each is an array (point,).
     """
     assert source.transducer is not None
-    radius, rows = source.transducer.radius, []
+    curvature, is_bowl, parts = source.transducer.curvature, source.transducer.shape == "bowl", []
     for element, *ends in _bands(source, shape):
-        low, high = radius * np.arcsin(np.clip(np.divide(ends, radius), -1, 1)) if np.isfinite(radius) else ends
+        # A bowl is measured straight across, and a bent rectangle along its curve.
+        low, high = np.arcsin(np.clip(np.multiply(ends, curvature), -1, 1)) / curvature if is_bowl else ends
         arcs, lengths = _samples(low, high, spacing)
-        angles = arcs / radius
-        rows.append((np.full(len(arcs), element), arcs * np.sinc(angles / np.pi), lengths, angles))
-    return tuple(map(np.concatenate, zip(*rows, strict=True)))
+        parts.append((np.full(len(arcs), element), arcs, lengths))
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _flat_element(diameter: float, dimension: int, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return points (point, axis) on a disc, or in the plane on a strip, and their areas (point,)."""
-    if dimension == 2:
-        places, lengths = _samples(-diameter / 2, diameter / 2, spacing)
-        return places[:, None], lengths
-    radii, widths = _samples(0, diameter / 2, spacing)
+def on_the_curve(arcs: np.ndarray, curvature: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far ahead of the middle, and how far aside, the points lie that are `arcs` from it along the face."""
+    aside = arcs * np.sinc(arcs * curvature / np.pi)
+    return aside * np.tan(arcs * curvature / 2), aside
+
+
+def _along_the_height(source: Source, spacing: float) -> tuple[np.ndarray, ...]:
+    """Return the rows, the places and the lengths of points along a rectangle's height, each as (point,)."""
+    assert source.transducer is not None and source.transducer.height is not None
+    count, height = source.rows or 1, source.transducer.height
+    half = (height / count - (source.kerf or 0.0) * (count > 1)) / 2
+    if half <= 0:
+        raise ValueError("the kerf is as wide as a row. Lower it, or take fewer rows.")
+    places, lengths = _samples(-half, half, spacing)
+    middles = np.unique(source.row_places) * height / 2
+    return np.repeat(np.arange(count), len(places)), np.add.outer(middles, places).ravel(), np.tile(lengths, count)
+
+
+def _flat_element(sizes: np.ndarray, dimension: int, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return points (point, axis) on a strip, a rectangle or a disc of these sizes, and their areas (point,)."""
+    if len(sizes) == dimension - 1:
+        places, lengths = zip(*(_samples(-size / 2, size / 2, spacing) for size in sizes), strict=True)
+        return np.array(list(product(*places))), reduce(np.multiply.outer, lengths).ravel()
+    radii, widths = _samples(0, sizes[0] / 2, spacing)
     ring, aside, counts = _around(radii, spacing)
     return radii[ring, None] * aside, (2 * np.pi * radii * widths / counts)[ring]
 
@@ -100,11 +119,10 @@ def _around(radii: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray, 
 
 
 def _array_surface(source: Source, shape: BuiltShape, spacing: float) -> Surface:
-    assert source.transducer is not None and source.transducer.element_diameter is not None
+    assert source.transducer is not None
     centers, ways = source.transducer.element_poses()
-    places, areas = _flat_element(source.transducer.element_diameter, shape.dimension, spacing)
-    tangents = np.linalg.svd(ways[:, None])[2][:, 1:]
-    points = (centers[:, None] + places @ tangents).reshape(-1, shape.dimension)
+    places, areas = _flat_element(source.transducer.element_sizes, shape.dimension, spacing)
+    points = (centers[:, None] + places @ source.transducer.element_tangents()).reshape(-1, shape.dimension)
     elements = np.repeat(np.arange(len(centers)), len(areas))
     across = spans_of(source, shape).mean(axis=1)[elements]
     return Surface(points, np.tile(areas, len(centers)), -ways[elements], elements, across)
@@ -112,7 +130,9 @@ def _array_surface(source: Source, shape: BuiltShape, spacing: float) -> Surface
 
 def rim_of(transducer: PlacedTransducer, shape: BuiltShape) -> np.ndarray:
     """Return points (point, axis) on the outline of a transducer that is no array: all around, or at its corners."""
-    d, half = shape.dimension, transducer.extent / 2
+    d, half, curvature = shape.dimension, transducer.extent / 2, transducer.curvature
+    arc = np.arcsin(np.clip(half * curvature, -1, 1)) / curvature if transducer.shape == "bowl" else half
+    ahead, half = map(float, on_the_curve(np.array(arc), curvature))
     if d == 3 and has_rings(transducer, shape):
         turns = 2 * np.pi * np.arange(_ON_A_RIM) / _ON_A_RIM
         aside = half * np.column_stack([np.cos(turns), np.sin(turns)])
@@ -120,7 +140,7 @@ def rim_of(transducer: PlacedTransducer, shape: BuiltShape) -> np.ndarray:
         height = transducer.height or 0.0
         ends = [[half] if shape.revolved else [-half, half], [-height / 2, height / 2]]
         aside = np.array(list(product(*ends[: d - 1])))
-    return transducer.origin(d) + np.column_stack([np.full(len(aside), transducer.sag), aside]) @ transducer.frame(d)
+    return transducer.origin(d) + np.column_stack([np.full(len(aside), ahead), aside]) @ transducer.frame(d)
 
 
 def surface_of(source: Source, shape: BuiltShape, spacing: float) -> Surface:
@@ -132,20 +152,21 @@ def surface_of(source: Source, shape: BuiltShape, spacing: float) -> Surface:
         return Surface(origin[None], np.ones(1), -frame, np.zeros(1, int), np.zeros(1))
     if transducer.centers:
         return _array_surface(source, shape, spacing)
-    elements, across, areas, angles = _profile(source, shape, spacing)
-    row, aside, heights = np.arange(len(across)), np.ones((len(across), 1)), np.zeros(1)
+    elements, arcs, areas = _profile(source, shape, spacing)
+    ahead, across = on_the_curve(arcs, transducer.curvature)
+    of_profile, aside, heights = np.arange(len(across)), np.ones((len(across), 1)), np.zeros(1)
     if shape.revolved:
         areas = 2 * np.pi * across * areas
     elif d == 3 and has_rings(transducer, shape):
-        row, aside, counts = _around(across, spacing)
-        areas = (2 * np.pi * across * areas / counts)[row]
+        of_profile, aside, counts = _around(across, spacing)
+        elements, areas = elements[of_profile], (2 * np.pi * across * areas / counts)[of_profile]
     elif d == 3:
-        assert transducer.height is not None
-        places, lengths = _samples(-transducer.height / 2, transducer.height / 2, spacing)
-        row, heights = np.repeat(row, len(places)), np.tile(places, len(across))
-        aside, areas = np.tile([1.0, 0.0], (len(row), 1)), np.outer(areas, lengths).ravel()
-    across, angles = across[row], angles[row]
-    local = np.column_stack([across * np.tan(angles / 2), across[:, None] * aside])
+        rows, places, lengths = _along_the_height(source, spacing)
+        of_profile, heights = np.repeat(of_profile, len(places)), np.tile(places, len(across))
+        aside, areas = np.tile([1.0, 0.0], (len(heights), 1)), np.outer(areas, lengths).ravel()
+        elements = np.add.outer(elements, (elements.max() + 1) * rows).ravel()
+    arcs, across, angles = arcs[of_profile], across[of_profile], arcs[of_profile] * transducer.curvature
+    local = np.column_stack([ahead[of_profile], across[:, None] * aside])
     local[:, -1] += heights
     normals = np.column_stack([-np.cos(angles), np.sin(angles)[:, None] * aside])
-    return Surface(origin + local @ frame, areas, normals @ frame, elements[row], across)
+    return Surface(origin + local @ frame, areas, normals @ frame, elements, arcs if transducer.is_oblong else across)

@@ -10,14 +10,14 @@ from pydantic import AfterValidator, Field, model_validator
 from jmgtlab.case.shapes.beam_domains import sag_of
 from jmgtlab.case.sources import array_table, measured_plane
 from jmgtlab.syntax import RawValue
-from jmgtlab.syntax.table import Caseless, Length, Listed, Point, Table
+from jmgtlab.syntax.table import Caseless, Flag, Length, Listed, Point, Table
 from jmgtlab.syntax.text import fold
 
 _KEYS = {
-    "bowl": ("aperture", "depth", "curvature_radius"),
+    "bowl": ("aperture", "depth", "curvature_radius", "convex"),
     "disc": ("aperture",),
-    "rectangle": ("width", "height"),
-    "array": ("centers", "element_diameter", "facing"),
+    "rectangle": ("width", "height", "curvature_radius", "convex"),
+    "array": ("centers", "element_diameter", "element_width", "element_height", "facing", "convex"),
     "plane": ("samples", "width", "height"),
 }
 # A direction runs along an axis if it is within this angle of it, in radians.
@@ -48,7 +48,7 @@ class PlacedTransducer(Table):
     0.008
     """
 
-    alternatives = (("depth", "curvature_radius"), ("direction", "target"))
+    alternatives = (("depth", "curvature_radius"), ("direction", "target"), ("element_diameter", "element_width"))
     reading_keys = array_table.READING_KEYS | measured_plane.READING_KEYS
 
     shape: Annotated[Literal["bowl", "disc", "rectangle", "array", "plane"], Caseless]
@@ -59,7 +59,11 @@ class PlacedTransducer(Table):
     depth: Length | None = None
     """How far a bowl's apex lies behind its rim, in m. A bowl needs either this or `curvature_radius`."""
     curvature_radius: Length | None = None
-    """A bowl's radius of curvature, in m, in place of `depth`."""
+    """A bowl's radius of curvature, in m, in place of `depth`. It also bends a rectangle along its width, into part of
+    a cylinder, or in the plane an arc. The width and the elements are then measured along the curve."""
+    convex: Flag | None = None
+    """Whether a bowl or a bent rectangle bulges towards the medium, so that its beam spreads. A convex array's elements
+    face away from the point `facing`. If it is left out, a curved face is concave, and focuses."""
     width: Length | None = None
     """The width of a rectangle, in m, which that shape requires. A measured plane takes its width from its data."""
     height: Length | None = None
@@ -69,8 +73,13 @@ class PlacedTransducer(Table):
     """The centres of an array's elements, in m in the array's own frame, which an array requires. A maker's table of
     them also serves, as a file, a DataFrame or a DataArray."""
     element_diameter: Length | None = None
-    """The diameter of an array's elements, in m, which an array requires. They are flat discs, or strips in the
-    plane."""
+    """The diameter of an array's elements, in m. They are flat discs, or strips in the plane. An array needs either
+    this or `element_width`."""
+    element_width: Length | None = None
+    """The width of an array's elements, in m, which makes them flat rectangles. It runs along `across`, and turns with
+    the element as that faces `facing`."""
+    element_height: Length | None = None
+    """The height of an array's rectangular elements, in m, which they require in 3D and lack in the plane."""
     facing: Point | None = None
     """The point that an array's elements face, in m in the array's own frame. If it is left out, the array must be flat
     or have its `origin` at the focus."""
@@ -102,6 +111,10 @@ class PlacedTransducer(Table):
         if not (reading := table.keys() & cls.reading_keys) and "centers" not in table:
             return stated
         if (shape := fold(table.get("shape"))) == "array":
+            if table.get("convex") and "origin" in table:
+                raise ValueError(
+                    "origin reads the table of a bowl. List a convex array's centres with x along the beam."
+                )
             table = array_table.with_centers_read(table)
         elif shape == "plane":
             table = measured_plane.with_plane_read(table)
@@ -117,32 +130,55 @@ class PlacedTransducer(Table):
         if getattr(self, own[0]) is None:
             raise ValueError(f"{named} needs its {own[0].replace('samples', 'pressure')}. Add it.")
         if self.centers:
-            if self.element_diameter is None:
-                raise ValueError("an array needs its element_diameter. Add it.")
-            array_table.check_elements(self.centers, self.element_diameter, self.facing)
+            self._check_elements()
         if self.samples and (self.width is None or self.pressures.ndim != len(self.sizes)):
             raise ValueError("a plane's samples need a width, and with two axes a height.")
         if self.target and self.target == (self.position or (0.0,) * len(self.target)):
             raise ValueError("the target is at the position, and so gives no direction. Move one of them.")
-        _ = self.sag
+        if self.convex and not (self.curvature or self.facing):
+            curve = "facing, a point behind it" if self.centers else "curvature_radius"
+            raise ValueError(f"a flat face cannot be convex. Give its {curve}.")
+        if self.is_oblong and abs(self.curvature) * self.extent > math.pi * (1 + 1e-9):
+            raise ValueError("the rectangle is bent through over half a circle. Check width and curvature_radius.")
+        _ = self.curvature
         return self
+
+    def _check_elements(self) -> None:
+        assert self.centers is not None
+        if not (self.element_diameter or self.element_width):
+            raise ValueError("an array needs its element_diameter, or for rectangles its element_width. Add it.")
+        if self.element_diameter and self.element_height:
+            raise ValueError("a round element has no element_height. Give element_width in place of the diameter.")
+        array_table.check_centers(self.centers, self.element_sizes.max(), self.facing, bool(self.convex))
+        centers = np.array(self.centers)
+        if self.element_diameter:
+            array_table.check_discs(centers, self.element_diameter)
+        elif centers.shape[1] == len(self.element_sizes) + 1:
+            array_table.check_rectangles(centers, self._own_element_frames()[:, 1:], self.element_sizes)
 
     @property
     def extent(self) -> float:
         """The transducer's diameter, or its width."""
         if self.centers:
-            return 2 * float(np.linalg.norm(np.array(self.centers)[:, 1:], axis=1).max()) + (self.element_diameter or 0)
+            return 2 * float(np.linalg.norm(np.array(self.centers)[:, 1:], axis=1).max()) + self.element_sizes[0]
         return self.aperture or self.width or 0.0
 
     @property
     def size(self) -> float:
         """The larger of its extent and its height."""
-        return max(self.extent, self.height or 0.0)
+        return max(self.extent, self.height or self.element_height or 0.0)
+
+    @property
+    def element_sizes(self) -> np.ndarray:
+        """The diameter of an array's elements, or their width and any height, as an array."""
+        return np.array([size for size in (self.element_diameter, self.element_width, self.element_height) if size])
 
     def check_heights(self, is_in_space: bool) -> None:
         """Raise ValueError unless an oblong face has a height in space, and none in the plane."""
         if self.is_oblong and (self.height is None) == is_in_space:
             raise ValueError(f"a {self.shape} has a height in 3D, and in the plane only a width.")
+        if self.element_width and (self.element_height is None) == is_in_space:
+            raise ValueError("rectangular elements have an element_height in 3D, and in the plane only a width.")
 
     @property
     def pressures(self) -> np.ndarray:
@@ -173,12 +209,23 @@ class PlacedTransducer(Table):
         return {key: point for key, point in points.items() if point}
 
     @property
+    def curvature(self) -> float:
+        """The inverse of the face's radius of curvature. It is negative if the face is convex, and 0 for an array."""
+        sign = -1 if self.convex else 1
+        if self.shape != "bowl":
+            return sign / self.curvature_radius if self.curvature_radius else 0.0
+        depth = sag_of(self.extent, self.depth, self.curvature_radius)
+        return sign * 2 * depth / (self.extent**2 / 4 + depth**2)
+
+    @property
     def sag(self) -> float:
-        return sag_of(self.extent, self.depth, self.curvature_radius) if self.shape == "bowl" else 0.0
+        """How far a concave bowl's apex lies behind its rim. It is 0 for any other transducer."""
+        is_concave_bowl = self.shape == "bowl" and not self.convex
+        return sag_of(self.extent, self.depth, self.curvature_radius) if is_concave_bowl else 0.0
 
     @property
     def radius(self) -> float:
-        """The radius of curvature, which is infinite for anything but a bowl."""
+        """The radius of curvature, which is infinite for anything but a concave bowl."""
         return (self.extent**2 / 4 + self.sag**2) / (2 * self.sag) if self.sag else math.inf
 
     def origin(self, dimension: int) -> np.ndarray:
@@ -186,16 +233,40 @@ class PlacedTransducer(Table):
 
     def centre(self, dimension: int) -> np.ndarray | None:
         """Return the point (axis,) at which its shape alone focuses, or None if it does not focus."""
+        if self.convex or not (self.facing or self.curvature):
+            return None
         if self.facing:
             return self.origin(dimension) + np.array(self.facing) @ self.frame(dimension)
-        return self.origin(dimension) + self.radius * self.frame(dimension)[0] if self.sag else None
+        return self.origin(dimension) + (self.curvature_radius or self.radius) * self.frame(dimension)[0]
 
     def element_poses(self) -> tuple[np.ndarray, np.ndarray]:
         """Return an array's centres in the grid's frame, and the unit vectors that they face, as (element, axis)."""
         own = np.array(self.centers)
-        frame, origin = self.frame(dimension := own.shape[1]), self.origin(dimension)
-        ways = np.subtract(self.facing, own) @ frame if self.facing else np.broadcast_to(frame[0], own.shape)
-        return origin + own @ frame, ways / np.linalg.norm(ways, axis=1, keepdims=True)
+        frame = self.frame(dimension := own.shape[1])
+        return self.origin(dimension) + own @ frame, self._own_ways() @ frame
+
+    def element_tangents(self) -> np.ndarray:
+        """Return unit vectors in each element's plane, as (element, vector, axis): along its width, then its height."""
+        assert self.centers is not None
+        if self.element_diameter:
+            return np.linalg.svd(self.element_poses()[1][:, None])[2][:, 1:]
+        return self._own_element_frames()[:, 1:] @ self.frame(len(self.centers[0]))
+
+    def _own_ways(self) -> np.ndarray:
+        """Return the unit vectors (element, axis) that the elements face, in the array's own frame."""
+        own = np.array(self.centers)
+        if not self.facing:
+            return np.broadcast_to(np.eye(own.shape[1])[0], own.shape)
+        ways = np.subtract(self.facing, own) * (-1 if self.convex else 1)
+        return ways / np.linalg.norm(ways, axis=1, keepdims=True)
+
+    def _own_element_frames(self) -> np.ndarray:
+        """Return each element's way, width and height as unit vectors (element, vector, axis), in the array's frame."""
+        ways = self._own_ways()
+        # The width stays level, in the plane of the beam and `across`.
+        turns = np.arctan2(ways[:, 1], ways[:, 0])
+        widths = np.column_stack([-np.sin(turns), np.cos(turns), 0 * turns])[:, : ways.shape[1]]
+        return np.stack([ways, widths, *([np.cross(ways, widths)] if ways.shape[1] == 3 else [])], axis=1)
 
     def frame(self, dimension: int) -> np.ndarray:
         """Return unit vectors as (vector, axis): its direction, the way across it, and in 3D their cross product."""

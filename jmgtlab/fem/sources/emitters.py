@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from jmgtlab.case import derived
-from jmgtlab.case.sources.aperture import WINDOWS
 from jmgtlab.errors import CaseError
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.sources.angular_spectrum import normal_velocity
@@ -86,7 +85,7 @@ class Emitter:
         shading = np.reshape(source.apodisation if isinstance(source.apodisation, tuple) else 1.0, (-1, 1))
         if isinstance(source.apodisation, str):
             off_centre = np.abs(by_element(face.across) - middle) / (spans.max() - middle)
-            shading = WINDOWS[source.apodisation](np.minimum(off_centre, 1))
+            shading = source.window(off_centre, np.arange(len(spans))[:, None])
         self._shading, self.weights = shading, self._patches.cover * self.by_patch(shading)
         self.delays = np.reshape(source.delays or 0.0, (-1, 1))
         if source.focus is not None or source.steering is not None:

@@ -75,8 +75,7 @@ def _on_nodes(case: Case, source: Source, boundary: str, points: np.ndarray) -> 
 def _on_transducer(shape: BuiltShape, source: Source) -> Layout:
     """Return the layout of a whole transducer, even where a wall cuts it."""
     assert source.transducer is not None
-    size = max(source.transducer.extent, source.transducer.height or 0.0)
-    surface = surface_of(source, shape, size / _POINTS_ACROSS)
+    surface = surface_of(source, shape, source.transducer.size / _POINTS_ACROSS)
     layout = surface.points, surface.areas, surface.elements
     return _on_both_sides(*layout) if shape.revolved else layout
 

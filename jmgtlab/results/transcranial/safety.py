@@ -11,7 +11,6 @@ from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.beam_domains import Transducer
 from jmgtlab.case.shapes.geometry import BuiltShape
-from jmgtlab.case.sources.aperture import WINDOWS
 from jmgtlab.case.sources.drive import finite
 from jmgtlab.case.sources.source import Source
 from jmgtlab.case.sources.surface import has_rings, spans_of, surface_of
@@ -41,10 +40,8 @@ def _aim_of(source: Source, case: Case) -> np.ndarray | None:
         return np.array(source.focus)
     if source.steering or source.element_delays or source.phases or source.position:
         return None
-    if transducer and transducer.facing and isinstance(shape, BuiltShape):
+    if transducer and isinstance(shape, BuiltShape):
         return transducer.centre(shape.dimension)
-    if transducer and transducer.sag and isinstance(shape, BuiltShape):
-        return transducer.origin(shape.dimension) + transducer.radius * transducer.frame(shape.dimension)[0]
     if isinstance(shape, Transducer) and shape.sag:
         return (shape.bounds[0, 0] + shape.radius) * np.eye(shape.dimension)[0]
     return None
@@ -179,7 +176,7 @@ def _face_of(source: Source, boundary: str, case: Case, spacing: float) -> tuple
     if isinstance(source.apodisation, str):
         middle = 0.0 if is_round else (spans.min() + spans.max()) / 2
         across = across if source.element_count is None else means_by(elements, areas, across)[elements]
-        weights *= WINDOWS[source.apodisation](np.minimum(np.abs(across - middle) / (spans.max() - middle), 1))
+        weights *= source.window(np.abs(across - middle) / (spans.max() - middle), elements)
     if source.is_tone and isinstance(source.strength, str):
         weights = weights * finite(source.strength, points, 0.0)
     return areas, np.abs(weights) / np.abs(weights).max()
@@ -206,7 +203,7 @@ def equivalent_diameter(case: Case, mesh: StoredMesh, aperture: object) -> float
         if source.amplitude and source.strength != 0:
             areas, weights = _face_of(source, boundary, case, mesh.node_spacing)
             stated_as = source.power is None, source.normal_gradient is None, isinstance(source.strength, str)
-            face = source.transducer, source.hole, source.elements, source.pitch, source.kerf
+            face = source.transducer, source.hole, source.elements, source.rows, source.pitch, source.kerf
             _, levels = faces[stated_as].get(face, (areas, 0.0))
             faces[stated_as][face] = areas, levels + weights * _loudness(source, areas @ weights**2)
     area = 0.0

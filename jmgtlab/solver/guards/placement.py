@@ -72,7 +72,10 @@ def _is_one_sided(source: Source, grid: BuiltShape) -> bool:
         return True
     if transducer.samples or (has_rings(transducer, grid) and not transducer.centers):
         return False
-    places = np.array(transducer.centers)[:, 1:] if transducer.centers else spans_of(source, grid).mean(axis=1)[:, None]
+    if transducer.centers:
+        places = np.array(transducer.centers)[:, 1:]
+    else:
+        places = np.column_stack([spans_of(source, grid).mean(axis=1), source.row_places * transducer.extent])
     # Beside a focus, phases and delays belong to the elements' places in the grid.
     lists = (source.element_weights, *(() if source.focus else (source.phases, source.element_delays)))
     settings = [np.array(each) / (np.abs(each).max() or 1) for each in lists if isinstance(each, tuple)]
