@@ -1,13 +1,14 @@
 """Solving a problem's steady state, and making its dataset."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from itertools import count
 
 import xarray as xr
 
 from jmgtlab.case import derived
+from jmgtlab.case.model import Case
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.sources.emitters import emitters_of
 from jmgtlab.recording.dataset import DatasetBuilder, facts_of
@@ -33,25 +34,39 @@ class _Kept:
     last: Balance | None = None
 
 
-def _kept_for(problem: Problem) -> _Kept:
-    case, make = problem.case, GridCells.of if problem.space.is_grid else MeshCells
+def own_cells(problem: Problem, may_scatter: bool) -> Cells:
+    """Return the problem's own cells, with no factors yet."""
+    cells = GridCells.of(problem) if problem.space.is_grid else MeshCells(problem)
+    cells.may_scatter = may_scatter
+    return cells
+
+
+def cells_key(case: Case) -> Hashable:
+    """Return what two cases on one space must have in common to share their cells."""
     numerics, driven = case.numerics, tuple(derived.source_boundaries(case))
     # The layers follow the tolerance, and whether the sources keep away from the sides.
     layers = numerics.steady_tolerance, all(source.transducer for source in case.sources)
-    key = derived.frequencies(case), derived.precision(case), numerics.penalty, numerics.face_size, driven, layers
-    kept = problem.space.kept("steady state", key, lambda: _Kept(make(problem)))
+    frequencies = frozenset(derived.frequencies(case))
+    return frequencies, derived.precision(case), numerics.penalty, numerics.face_size, driven, layers
+
+
+def _kept_for(problem: Problem, may_scatter: bool) -> _Kept:
+    may_scatter &= derived.has_cells_for_each_harmonic(problem.case) and not problem.is_linear
+    name = "steady state, for any medium" if may_scatter else "steady state"
+    kept = problem.space.kept(name, cells_key(problem.case), lambda: _Kept(own_cells(problem, may_scatter)))
     kept.root.use(problem)
     return kept
 
 
-def balanced(problem: Problem, progress: Progress, coarser: Balance | None = None) -> Balance:
+def balanced(problem: Problem, progress: Progress, coarser: Balance | None = None, may_scatter: bool = False) -> Balance:
     """Return the finished search for the problem's periodic wave.
 
-    It starts from a `coarser` one of the same case, or else from the last one on the same space.
+    It starts from a `coarser` one of the same case, or else from the last one on the same space. With
+    `may_scatter`, the harmonics' cells would also carry what a small change of the medium scatters.
     """
     # SciPy's own BLAS may have been loaded only now.
     with solver_threads(), progress_reporter(progress, 0, None, " solves") as report:
-        kept, solves = _kept_for(problem), count(1)
+        kept, solves = _kept_for(problem, may_scatter), count(1)
         last, kept.last = kept.last, None
         if last is not None and last.case == problem.case:
             kept.last = last
