@@ -165,7 +165,7 @@ class Numerics(Table):
     grading: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     """How fast the cell size may grow away from finer cells, as a share of the distance, such as 0.15. It also smooths
     a 2D mesh for a longer step, and lets cells cross a region that sets only `h`. If it is left out, the size changes
-    over a few cells on a mesh, and at once on a grid."""
+    over a few cells, but abruptly on a grid, or on an interval that states Newmark's scheme."""
     refine: Annotated[tuple[Zone, ...], Listed] | None = None
     """A list of boxes with finer cells, each with its ranges and its own `h`. If it is left out, only regions can ask
     for finer cells."""
