@@ -22,13 +22,14 @@ _ULTRASOUND_NUMERICS: dict[str, dict[str, object]] = {
 def focused_ultrasound(preset: str = "resolved", **changes: object) -> Case:
     """Return the paper's arc transducer, which radiates 0.5 MHz into two nonlinear layers.
 
-    The paper does not state ρ, the aperture or the time step, so they are inferred. k keeps the paper's sign, β/(ρc²).
+    The paper does not state ρ, the aperture or the time step, so they are inferred. The nonlinearity keeps the paper's
+    sign: k = β/(ρc²).
 
     Parameters
     ----------
     preset : {"resolved", "paper"}, optional
-        "resolved", the default, is within 2 % of a converged run. "paper" has the paper's scheme and its finest mesh,
-        which is far from converged.
+        The default, "resolved", is within 2 % of a converged run. The preset "paper" has the paper's scheme and its
+        finest mesh, which is far from converged.
     **changes : object
         Keys to change, as for `Case.replace`.
 
@@ -62,10 +63,10 @@ def focused_ultrasound(preset: str = "resolved", **changes: object) -> Case:
 
 
 def manufactured(u: str | None = None, *, dimension: int = 2, **changes: object) -> Case:
-    """Return a case with a known solution, from which f, g and the initial data are derived.
+    """Return a case with a solution of your choice, from which the forcing and all other data are derived.
 
-    The defaults fit the paper's Figures 1 and 2. The paper does not state the meshes, the time step or h_F, so they are
-    inferred.
+    The defaults fit the paper's Figures 1 and 2. The paper does not state the meshes, the time step or the face size
+    h_F, so they are inferred.
 
     Parameters
     ----------
@@ -153,7 +154,8 @@ def drawn(seed: int) -> "Drawn":
     Parameters
     ----------
     seed : int
-        A whole number from 0 up. The same seed gives the same case, and twelve in a row cover the families.
+        A whole number from 0 up. The same seed gives the same case. Any twelve seeds in a row cover the main kinds of
+        problem.
 
     Returns
     -------

@@ -29,7 +29,7 @@ class SetupError(JmgtlabError, RuntimeError):
 
 
 class BlowUpError(JmgtlabError, ArithmeticError):
-    """The solution left the model's range. `partial` holds the steps before that."""
+    """The solution left the model's range, or the scheme was unstable. `partial` holds the steps before that."""
 
     partial: xr.Dataset | None = None
 

@@ -48,8 +48,9 @@ def fit(
 ) -> xr.Dataset:
     """Vary keys of a case within their bounds until it matches measurements.
 
-    Trial runs scan the bounds, and least squares descends from the best of them. For scans of a steady tone, the steady
-    scheme does most of them where it is quicker. The standard errors assume that the case describes the experiment.
+    Trial runs first sample the range between the bounds, and a least-squares search then starts from the best of them.
+    If the data are scans of a steady tone, the steady scheme makes most of the runs, provided that it is quicker. The
+    standard errors assume that the case describes the experiment.
 
     Parameters
     ----------
@@ -59,10 +60,11 @@ def fit(
         Traces or scans: arrays like ``ds.probe_u`` or ``ds.jmgt.sample(...)``, or files that `read_measurement` reads.
         An array is in SI units unless it has a `units` attribute. A trace with no position is at the case's probes.
     vary : mapping
-        The lower and upper bound of each key, in SI units or with a unit, as in ``{"tau": (0, "100 ns")}``. It also
-        takes "scale", a factor on the model, and for traces "delay", how late they are. Neither costs a run.
+        The lower and upper bound of each key, in SI units or with a unit, as in ``{"tau": (0, "100 ns")}``. You may
+        also vary "scale", which multiplies the computed values, and "delay", which is how late the measured traces are.
+        Neither needs a new run.
     noise : float, str, array or list of these, optional
-        The data's standard deviation, in their SI unit; a list has one for each measurement. By default it is
+        The data's standard deviation, in their SI unit. A list has one value for each measurement. By default it is
         estimated from the residuals.
     client : distributed.Client, optional
         A Dask cluster on which to solve. By default the runs are solved on this machine.
@@ -77,10 +79,11 @@ def fit(
     Returns
     -------
     xarray.Dataset
-        `value`, `standard_error`, `numerical_error`, `lower` and `upper` over `key`, each in that key's `unit`;
-        `status`, which is "determined", "undetermined" or "on a bound"; and `correlation` over (key, other_key).
-        `measured`, `fitted` and `residual` are shaped like the data, with ``_1``, ``_2`` added to the names for further
-        measurements. The attribute `misfit` is the residual's norm over the data's. ``.jmgt.case`` is the fitted case.
+        The fit. Each `key` has a `value`, a `standard_error`, a `numerical_error`, and the bounds `lower` and `upper`,
+        all in that key's `unit`. Its `status` is "determined", "undetermined" or "on a bound". `correlation` runs over
+        (key, other_key). `measured`, `fitted` and `residual` are shaped like the data, with ``_1``, ``_2`` added to the
+        names for further measurements. The attribute `misfit` is the residual's norm divided by the data's.
+        ``.jmgt.case`` is the fitted case.
 
     Raises
     ------

@@ -46,11 +46,11 @@ def read_measurement(
     path : str or path
         The file to read.
     channel : str, int or list of these, optional
-        The name or the number of the column to read. Several, or "all", give a dimension `probe` for traces and
-        `channel` for scans. By default it is the only channel, or the only one of pressure.
+        The name or the number of the column to read. A list, or "all", gives the result a dimension, which is `probe`
+        for traces and `channel` for scans. The default is the file's only channel, or its only channel of pressure.
     at : point or list of points, optional
-        Where a trace was taken, with one point to a channel; or the point from which a scan's positions count.
-        Coordinates are in m. By default a trace has no position, and a scan has the file's own.
+        For a trace, this is where it was taken, with one point for each channel. For a scan, it is the origin of the
+        file's positions. Coordinates are in m. By default a trace has no position, and a scan has the file's own.
     along : str or list of str, optional
         The case's axis for each position that moves: "x" for axial, "y" for lateral, or "z". By default the headings
         decide.
@@ -58,7 +58,8 @@ def read_measurement(
         What a scan measures: "harmonics", "steady_max", "steady_min", "peak_to_peak", "steady_rms" or "intensity". By
         default the heading decides.
     sensitivity : float or str, optional
-        The sensor's sensitivity in V/Pa, or such as "50 mV/MPa" or "-266 dB re 1 V/uPa". Without it, volts stay volts.
+        The sensor's sensitivity in V/Pa, or with a unit, such as "50 mV/MPa" or "-266 dB re 1 V/uPa". Without it, volts
+        stay volts.
     unit : str, optional
         The unit of the values, if the file does not say. A trace with no unit is in Pa.
     axis_unit : str, optional
@@ -68,7 +69,7 @@ def read_measurement(
     window : pair of float or str, optional
         The first and the last time of a trace to keep, in s on the file's clock. By default all of it is kept.
     detrend : bool, optional
-        Whether to take a straight baseline off a trace; False by default.
+        Whether to subtract a straight baseline from a trace. The default is False.
 
     Returns
     -------

@@ -42,8 +42,9 @@ def head_phantom(
     seed : int, optional
         The seed from which the skull's bumps follow. The default is 0.
     realistic : bool, optional
-        Whether the bone varies as an adult's does: the tables from 1100 to 1700 HU, and the diploë from 100, which is
-        marrow, to 900. By default it does not, and the tables have 1800 HU and the diploë 1100.
+        Whether the bone varies as an adult's does. Its two dense outer layers then range from 1100 to 1700 Hounsfield
+        units (HU), and the spongy layer between them from 100, which is marrow, to 900. By default the outer layers
+        have 1800 HU, and the spongy one has 1100.
 
     Returns
     -------

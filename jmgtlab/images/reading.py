@@ -54,25 +54,25 @@ def read_image(
     path : str or path-like
         The file, or any file or folder of a DICOM series.
     spacing : float or str or list, optional
-        The size of a voxel in metres, as one length or one for each axis. A file with no geometry needs it, and any
-        other refuses it. The array's first index runs along x.
+        The size of a voxel in metres, as one length or one for each axis. Give it only for a file that does not state
+        its own geometry. The array's first index runs along x.
     origin : float or str or list, optional
         The centre of the first voxel in metres, for a file with no geometry. The default is 0.
     variable : str, optional
         The name of the array to read from an NPZ or MAT file. By default it is the file's only image.
     labels : bool, optional
-        Whether the image holds labels, which are resampled by the nearest voxel. By default it does if it has at most
-        1024 distinct whole numbers, and is not a DICOM series of CT or MR.
+        Whether the image holds labels, which are resampled by the nearest voxel. By default it is taken to hold labels
+        if it has at most 1024 distinct whole numbers, and is not a DICOM series of CT or MR.
     transform : {"qform", "sform"}, optional
-        Which of a NIfTI file's two transforms places it. By default they must agree.
+        Which of a NIfTI file's two transforms places the image in space. If you name neither, they must agree.
     unit : str, optional
         The unit of the lengths in a NIfTI or NRRD header. By default it is the header's own, or else millimetres.
 
     Returns
     -------
     xarray.DataArray
-        The voxels over ascending (x, y, z) in metres, in the patient's RAS frame: towards the right, the front and the
-        top. An axis of one voxel becomes a scalar coordinate.
+        The voxels over ascending (x, y, z) in metres, in the patient's RAS frame. Its axes point towards the right, the
+        front and the top. An axis of one voxel becomes a scalar coordinate.
 
     Raises
     ------

@@ -46,8 +46,9 @@ class Cost(Printed, dict[str, float]):
 def estimate(case: Case) -> Cost:
     """Estimate the time and the memory that `solve` will take for a case.
 
-    The time is good to a factor of two or three. It counts the run that finds a `correction`. With an accuracy it
-    also counts the pilots (the trial runs) and one check, and the other numbers are those of the first run.
+    The time is good to a factor of two or three. It includes the extra run that an array's `correction` needs. If the
+    case asks for an accuracy, the time also includes the trial runs and one check, while the other numbers describe
+    only the first run.
 
     Parameters
     ----------

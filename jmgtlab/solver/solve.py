@@ -20,22 +20,22 @@ def solve(
 ) -> xr.Dataset:
     """Solve a case, and return its fields, probes and errors.
 
-    With `numerics.accuracy` that takes several runs, and the result has an `estimated_error` and the settings chosen.
-    Under mpiexec every rank must make the call, and every rank gets the dataset.
+    If the case asks for a `numerics.accuracy`, this takes several runs. The result then has an `estimated_error`, and
+    holds the settings that were chosen. Under mpiexec every rank must make the call, and every rank gets the dataset.
 
     Parameters
     ----------
     case : Case
         The case to solve.
     output : str or path-like, optional
-        A NetCDF file to write; by default none is written. The run then saves a checkpoint every `checkpoint_every`
-        seconds and when interrupted, and the same call goes on from it.
+        A NetCDF file to write. By default none is written. A run with an output saves a checkpoint every
+        `checkpoint_every` seconds, and when it is interrupted. Repeating the call goes on from that checkpoint.
     progress : bool or callable, optional
         True or False shows or hides a bar, which by default appears on a terminal and in Jupyter. A function of
         (step, steps) is called at each step instead, and may raise to cancel the run.
     on_snapshot : callable, optional
-        A function that is called with each snapshot, as a dataset, while the run goes on; by default there is none.
-        Should the run start again with a smaller step, so do the snapshots.
+        A function that is called with each snapshot, as a dataset, while the run goes on. If the run starts again with
+        a smaller step, the snapshots start again too.
     checkpoint_every : float, default 120.0
         The wall time between checkpoints, in seconds. It matters only with an `output`.
 

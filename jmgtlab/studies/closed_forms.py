@@ -1,4 +1,4 @@
-"""Closed forms to validate against. All arguments are SI numbers or arrays; frequencies are in Hz."""
+"""Closed forms to validate against. They take numbers or arrays in SI units, with frequencies in Hz."""
 
 from typing import TYPE_CHECKING
 
@@ -39,12 +39,13 @@ def fubini(harmonic: ArrayLike, sigma: ArrayLike) -> np.ndarray:
     harmonic : array_like
         The harmonic's number n, which is 1 for the fundamental.
     sigma : array_like
-        The distance over the shock distance, σ = xβωp₀/(ρc³). It must lie between 0 and 1.
+        The distance x divided by the shock distance, σ = xβωp₀/(ρc³), where p₀ is the source's amplitude and β = 1 +
+        B/2A. It must lie between 0 and 1.
 
     Returns
     -------
     float or numpy.ndarray
-        The amplitude over the source's, 2 J_n(nσ)/(nσ), with the arguments broadcast together.
+        The amplitude divided by the source's, 2 J_n(nσ)/(nσ), with the arguments broadcast together.
 
     Examples
     --------
@@ -63,12 +64,12 @@ def sawtooth(phase: ArrayLike, sigma: float) -> np.ndarray:
     phase : array_like
         The phase ω(t − x/c), in radians. The source sends its sine.
     sigma : float
-        The distance from the source over the shock distance. Past σ = 1 the shock stands at phase 0.
+        The distance from the source, divided by the shock distance. Past σ = 1 the shock stands at phase 0.
 
     Returns
     -------
     float or numpy.ndarray
-        The pressure over the source's amplitude, with the shape of `phase`.
+        The pressure divided by the source's amplitude, with the shape of `phase`.
 
     Examples
     --------
@@ -93,14 +94,14 @@ def mendousse(phase: ArrayLike, sigma: float, goldberg: float) -> np.ndarray:
     phase : array_like
         The phase ω(t − x/c), in radians. The source sends its sine.
     sigma : float
-        The distance from the source over the shock distance. It must be positive.
+        The distance from the source, divided by the shock distance. It must be positive.
     goldberg : float
         Gol'dberg's number, 1/(α × the shock distance), where α is the fundamental's attenuation in Np/m.
 
     Returns
     -------
     float or numpy.ndarray
-        The pressure over the source's amplitude, with the shape of `phase`.
+        The pressure divided by the source's amplitude, with the shape of `phase`.
 
     Examples
     --------
@@ -149,7 +150,7 @@ def front(x: ArrayLike, t: ArrayLike, *, amplitude: float, c: float, b: float, t
     Raises
     ------
     CaseError
-        Unless kA < 0 and ``|A| < 2b/(|k|(b + τc²))``. At that amplitude the width vanishes.
+        If no such front exists. It needs kA < 0 and ``|A| < 2b/(|k|(b + τc²))``, and its width vanishes at that bound.
 
     Examples
     --------
@@ -170,7 +171,8 @@ def front(x: ArrayLike, t: ArrayLike, *, amplitude: float, c: float, b: float, t
 def dispersion(medium: "StatedMedium", frequency: "Frequencies", *, region: int = 0) -> "xr.Dataset":
     """Return a medium's attenuation and phase speed against frequency.
 
-    A power law has Kramers and Kronig's dispersion. A fractional loss adds b(−iω)^α to c² in K² = ω²/c².
+    For a power law, the phase speed follows from the Kramers–Kronig relations. A fractional loss adds b(−iω)^α to the
+    c² in the wavenumber's formula, K² = ω²/c².
 
     Parameters
     ----------
@@ -300,7 +302,7 @@ def bowl_on_axis(
     Returns
     -------
     float or numpy.ndarray
-        The pressure amplitude over the source's, with `x` and `wavenumber` broadcast together.
+        The pressure amplitude divided by the source's, with `x` and `wavenumber` broadcast together.
 
     Examples
     --------
@@ -334,7 +336,7 @@ def piston_on_axis(x: ArrayLike, wavenumber: complex | np.ndarray, *, aperture: 
     Returns
     -------
     float or numpy.ndarray
-        The pressure amplitude over the source's, with `x` and `wavenumber` broadcast together.
+        The pressure amplitude divided by the source's, with `x` and `wavenumber` broadcast together.
 
     Examples
     --------
@@ -349,7 +351,8 @@ def piston_on_axis(x: ArrayLike, wavenumber: complex | np.ndarray, *, aperture: 
 def itrusst_axis(benchmark: int, source: str = "bowl") -> "xr.DataArray":
     """Return the reference amplitude on the axis of an ITRUSST benchmark, behind the bone.
 
-    It is the answer to `cases.itrusst`, tabulated from plane-wave and spherical-harmonic series.
+    It is the answer to `cases.itrusst`, tabulated from series of plane waves and of spherical harmonics. The programs
+    that summed them were written by an AI language model, and share no code with the solver.
 
     Parameters
     ----------

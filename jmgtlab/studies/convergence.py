@@ -38,27 +38,28 @@ def convergence(
 ) -> xr.Dataset:
     """Return a case's errors, and their observed orders under refinement.
 
-    The orders are in h, along `n`, `h` or the mesh files of `path`. Without those they are in Δt, along `steps`, `dt`,
-    `cfl` or `dt_scale`. Along `q` a rate is the r of an error that falls as exp(−r q). The errors of a steady
-    state are taken over its period.
+    If you list values of `n`, `h` or `path`, the orders are in the cell size. Otherwise, if you list `steps`, `dt`,
+    `cfl` or `dt_scale`, they are in the time step. If you list only `q`, a rate is the r of an error that falls as
+    exp(−r q). The errors of a steady state are taken over its period.
 
     Parameters
     ----------
     case : Case
-        The case to solve. Its errors are against `exact.u` if it has one, as those of `cases.manufactured` do.
+        The case to solve. If it has an `exact.u`, as a case from `cases.manufactured` does, the errors are measured
+        against that.
     along : str, optional
         The listed key that the orders are taken along. The default is the first of those named above.
     reference : dict or "finer", optional
-        The run that stands in for an exact solution. "finer", the default for a case with none, solves each run again
-        on its own mesh, with q + 2 and at least four times the steps; along the step it keeps q. A dict gives the keys
-        to change, such as `{"n": 64, "q": 4}`.
+        The run that stands in for an exact solution. A case with no exact solution takes "finer" by default. That
+        solves each run again on the same mesh, with the degree q + 2 and at least four times as many steps. In a study
+        of the time step it keeps q. A dict gives the keys to change, such as `{"n": 64, "q": 4}`.
     client : distributed.Client, optional
         A Dask cluster to send the runs to. By default they run on this machine.
     workers : int, optional
         The number of local processes, if there is no `client`. The default is as many as cores and memory allow.
     cache : bool or path, optional
-        Where finished runs are kept, by case and code version, so that a study can resume. True, the default, is a
-        folder capped at 5 GB. A folder that you name is not capped, and False keeps nothing.
+        Where finished runs are kept, so that an interrupted study can resume. True, the default, uses the lab's cache,
+        which holds up to 5 GB. A folder that you name has no such limit, and False keeps nothing.
     progress : bool or callable, optional
         Whether to show a bar, or a function to call as `progress(done, total)` with counts of runs. By default a bar is
         shown on a terminal and in Jupyter.
@@ -69,8 +70,8 @@ def convergence(
     -------
     xarray.Dataset
         Each `error_*` at its maximum over time, and its order `rate_*`, over the listed keys. An order is the slope
-        from the point before, so the first is NaN. Against a reference the errors are `error_u` in the energy
-        semi-norm, `error_l2` and `error_sip`. `views.rates` draws them, and `views.table` sets them as a table.
+        between a run and the one before it, so the first is NaN. Against a reference, the errors are `error_u` in the
+        energy semi-norm, `error_l2` and `error_sip`. `views.rates` draws them, and `views.table` sets them as a table.
 
     Raises
     ------

@@ -32,8 +32,8 @@ def limit(
     Parameters
     ----------
     case : Case
-        The case to solve. If it asks for an `accuracy`, one mesh is chosen that meets it at the limit and farthest
-        from it.
+        The case to solve. If it asks for an `accuracy`, one mesh is chosen that meets it both at the limit and at the
+        value farthest from it.
     to : float, str or dict, optional
         The key's value at the limit, which is 0 by default. A dict gives the keys to change for the limit's run
         instead, such as `{"method": "conforming"}` for a growing penalty.
@@ -42,27 +42,28 @@ def limit(
     workers : int, optional
         The number of local processes, if there is no `client`. The default is as many as cores and memory allow.
     cache : bool or path, optional
-        Where finished runs are kept, by case and code version, so that a study can resume. True, the default, is a
-        folder capped at 5 GB. A folder that you name is not capped, and False keeps nothing.
+        Where finished runs are kept, so that an interrupted study can resume. True, the default, uses the lab's cache,
+        which holds up to 5 GB. A folder that you name has no such limit, and False keeps nothing.
     progress : bool or callable, optional
         Whether to show a bar, or a function to call as `progress(done, total)` with counts of runs. By default a bar is
         shown on a terminal and in Jupyter.
     **keys : object
-        Case keys. The first list is of the key that nears its limit, such as `b=[1e-2, 1e-3]`. Further lists add
-        dimensions, and a single value just changes the case.
+        Case keys. The first key with a list is the one that approaches its limit, such as `b=[1e-2, 1e-3]`. Further
+        lists add dimensions, and a single value just changes the case.
 
     Returns
     -------
     xarray.Dataset
-        Three distances over the listed keys: `difference` is the largest in L² over all steps, `difference_energy` the
-        largest in the energy semi-norm, and `difference_sip` the L²-in-time one in the interior penalty semi-norm.
-        `rate`, `rate_energy` and `rate_sip` are their orders in |value − to|, or in the value itself if `to` does not
-        give one. An order is the slope from the point before, so the first is NaN.
+        Three distances over the listed keys. `difference` is the largest L² norm over all steps, and
+        `difference_energy` is the largest energy semi-norm. `difference_sip` is the root of the time integral of the
+        squared interior penalty semi-norm. `rate`, `rate_energy` and `rate_sip` are their orders in |value − to|, or in
+        the value itself if `to` does not give one. An order is the slope between a run and the one before it, so the
+        first is NaN.
 
     Raises
     ------
     CaseError
-        If no key has a list, the first list is not of numbers or sets the resolution, or `to` is not valid.
+        If no key has a list, or `to` is not valid. The first list must hold numbers, and must not set the resolution.
     JmgtlabError
         If every run fails.
 

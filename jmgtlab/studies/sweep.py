@@ -28,9 +28,9 @@ def sweep(
 ) -> xr.Dataset:
     """Solve a case for every combination of the listed keys, and stack the results.
 
-    Runs that differ in τ alone share their time steps. Under an `accuracy`, runs share their steps and, where they can,
-    one mesh. Where meshes or steps differ, the shorter runs are padded with NaN. Grids that differ are resampled onto
-    the finest.
+    Runs that differ in τ alone share their time steps. If the case asks for an `accuracy`, all runs share their steps,
+    and they share a mesh where they can. Where meshes or steps differ, the shorter runs are padded with NaN. Grids that
+    differ are resampled onto the finest.
 
     Parameters
     ----------
@@ -41,8 +41,8 @@ def sweep(
     workers : int, optional
         The number of local processes, if there is no `client`. The default is as many as cores and memory allow.
     cache : bool or path, optional
-        Where finished runs are kept, by case and code version, so that a study can resume. True, the default, is a
-        folder capped at 5 GB. A folder that you name is not capped, and False keeps nothing.
+        Where finished runs are kept, so that an interrupted study can resume. True, the default, uses the lab's cache,
+        which holds up to 5 GB. A folder that you name has no such limit, and False keeps nothing.
     progress : bool or callable, optional
         Whether to show a bar, or a function to call as `progress(done, total)` with counts of runs. By default a bar is
         shown on a terminal and in Jupyter.

@@ -28,7 +28,7 @@ def tau_limit(
     progress: Progress = None,
     **keys: object,
 ) -> xr.Dataset:
-    """Return the distance of each τ's run from the Westervelt run on the same mesh and time steps.
+    """Return the distance from Westervelt's solution (τ = 0) for each τ, on the same mesh and time steps.
 
     By the paper's Theorem 2, the distance falls in proportion to τ. `limit` studies any other key in the same way.
 
@@ -43,8 +43,8 @@ def tau_limit(
     workers : int, optional
         The number of local processes, if there is no `client`. The default is as many as cores and memory allow.
     cache : bool or path, optional
-        Where finished runs are kept, by case and code version, so that a study can resume. True, the default, is a
-        folder capped at 5 GB. A folder that you name is not capped, and False keeps nothing.
+        Where finished runs are kept, so that an interrupted study can resume. True, the default, uses the lab's cache,
+        which holds up to 5 GB. A folder that you name has no such limit, and False keeps nothing.
     progress : bool or callable, optional
         Whether to show a bar, or a function to call as `progress(done, total)` with counts of runs. By default a bar is
         shown on a terminal and in Jupyter.
@@ -55,8 +55,8 @@ def tau_limit(
     -------
     xarray.Dataset
         Four variables over the listed keys and `tau`. `difference` is the largest L² distance over all steps, and
-        `difference_sip` is the L²-in-time distance in the interior penalty semi-norm. `rate` and `rate_sip` are their
-        orders in τ, which are NaN at the first τ.
+        `difference_sip` is the root of the time integral of its squared interior penalty semi-norm. `rate` and
+        `rate_sip` are their orders in τ, which are NaN at the first τ.
 
     Raises
     ------

@@ -67,8 +67,9 @@ def heat(
 ) -> xr.Dataset:
     """Compute the temperature, the thermal dose and the lesion that a result's `heat_source` gives.
 
-    It solves Pennes's equation, with all properties held fixed as the tissue heats. The dose, CEM43, is the minutes at
-    43 °C that would do the same harm. This is for research, not for treatment planning.
+    It solves Pennes's equation for heat in perfused tissue, with all properties held fixed as the tissue heats. The
+    dose, CEM43, is the number of minutes at 43 °C that would do the same harm. This is for research, not for treatment
+    planning.
 
     Each of `specific_heat`, `conductivity`, `perfusion`, `absorbed_fraction` and `start` is one value for all, or a
     mapping by region number or tissue, such as ``{"fat": 0.8, 2: 0.5}``.
@@ -80,46 +81,48 @@ def heat(
     on : float or str
         How long the sound heats, in s. It is needed unless every exposure gives its own.
     off : float or str, optional
-        How long it then pauses, in s; 0 by default. The dose includes the cooling after the end, whatever this is.
+        How long the sound then pauses, in s. The default is 0. The dose always includes the cooling after the end.
     duty_cycle : float or str, optional
-        The share of `on` for which the source sounds, such as 0.1 or "10 %". By default it is always on. This and the
-        next three are as for ``Dataset.jmgt.summary``.
+        The share of `on` for which the source sounds, such as 0.1 or "10 %". By default it is always on. This argument
+        and the next three mean the same as in ``Dataset.jmgt.summary``.
     repetition : float or str, optional
-        The rate of the pulses in Hz, or their interval with its unit. Pulses whose rate is unknown are averaged.
+        The rate of the pulses in Hz, or their interval with its unit. If it is left out, the pulses heat by their mean
+        power.
     pulse_length : float or str, optional
         How long each pulse lasts, in s. By default it follows from the two above, or is that of the run's own pulse.
     trains : mapping or sequence of mappings, optional
-        Trains of pulses from the shortest up, such as ``{"length": "300 ms", "repetition": "0.5 Hz"}``. By default
-        there are none.
+        Groups of pulses that repeat, listed from the shortest to the longest, such as
+        ``{"length": "300 ms", "repetition": "0.5 Hz"}``. By default there are none.
     repeat : int, optional
-        How many times the exposures run; once by default.
+        How many times the exposures run. By default they run once.
     exposures : sequence of mappings, optional
-        Exposures that follow each other, each with any of the six keys from `on` to `trains`, and with `result` for
-        another beam. By default there is one, which the arguments above describe.
+        Exposures that follow each other. Each may have any of the six keys from `on` to `trains`, and a `result` if it
+        uses another beam. By default there is one, which the arguments above describe.
     specific_heat : float, str or mapping, optional
         The specific heat in J/kg/K. By default it is the tissue's, and it is needed where there is no tissue.
     conductivity : float, str or mapping, optional
         The thermal conductivity in W/m/K. By default it is the tissue's, and it is needed where there is no tissue.
     perfusion : float, str or mapping, optional
-        The blood flow in 1/s, or such as "860 ml/min/kg" or "15 kg/m^3/s". By default it is the tissue's, or 0.
+        The blood flow in 1/s, or with a unit, such as "860 ml/min/kg" or "15 kg/m^3/s". By default it is the tissue's,
+        or 0.
     absorbed_fraction : float, str or mapping, optional
-        The share of the wave's loss that heats, while the rest is scattered; 1 by default.
+        The share of the wave's loss that becomes heat. The rest is scattered, and the default is 1.
     baseline : float or str, optional
-        The blood's temperature, in °C; 37 °C by default.
+        The blood's temperature, in °C. The default is 37 °C.
     start : float, str or mapping, optional
-        The temperature at the start, in °C; the baseline by default.
+        The temperature at the start, in °C. The default is the baseline.
     boundary : {"insulated", "fixed"}, optional
         Whether the boundary lets no heat through, which is the default, or keeps its starting temperature.
     lesion_dose : float or str, optional
         The dose that kills tissue. A bare number is in minutes, and the default is 240 min.
     snapshots : int or sequence, optional
-        A count of snapshots, to which the end of the hottest exposure is added, or a list of times in s. The default
-        is 11, and fewer on a large grid.
+        The number of snapshots, or a list of their times in s. If you give a number, one more is taken at the end of
+        the hottest exposure. The default is 11, and fewer on a large grid.
 
     Returns
     -------
     xarray.Dataset
-        A result that saves, samples and plots like any other. Its fields are `temperature` over `time` and
+        A result that you can save, sample and plot like any other. Its fields are `temperature` over `time` and
         `temperature_max`, in °C, and `cem43` in minutes. `peak_temperature` and any `probe_temperature` run over
         `step_time`. `lesion_volume`, `lesion_length`, `lesion_width`, `lesion_x` and `absorbed_power` are single
         numbers in SI units. On a mesh its cells may differ from the acoustic result's.

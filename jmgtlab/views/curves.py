@@ -81,7 +81,7 @@ def profile(
     dataset : xarray.Dataset
         A result, or a sweep of results.
     name : str or xarray.DataArray, optional
-        The field's name, which is "u" by default, or the field itself. Of `harmonics`, the first is drawn.
+        The field's name, which is "u" by default, or the field itself. For "harmonics", the first harmonic is drawn.
     along : {"x", "y", "z"}, optional
         The axis that the line runs along, which is x by default.
     through : sequence of float or str, optional
@@ -175,7 +175,7 @@ def probe_spectrum(run: xr.Dataset, probe: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def waveform(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
-    """Plot the pressure at a probe at every time step, or the temperature there for a heating.
+    """Plot the pressure at a probe against time, or the temperature if the result comes from `heat`.
 
     A steady state's curve is one period. To show the curve, call `holoviews.extension("bokeh")` first.
 
@@ -217,8 +217,8 @@ def waveform(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
 def spectrum(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
     """Plot the spectrum of the pressure at a probe.
 
-    The signal is taken from the wave's arrival on, without its mean and under a Hann window. A steady state has a
-    line at each harmonic instead. To show the curve, call `holoviews.extension("bokeh")` first.
+    The signal starts when the wave arrives. Its mean is removed, and it is tapered by a Hann window. A steady state has
+    a line at each harmonic instead. To show the curve, call `holoviews.extension("bokeh")` first.
 
     Parameters
     ----------

@@ -59,8 +59,9 @@ def rates(
     names : str or sequence of str, optional
         The errors or differences to draw. The default is the error in the energy semi-norm, or a limit's `difference`.
     slopes : sequence of float, optional
-        The triangles' slopes, each of which is drawn by the curve that comes nearest to it. By default they are the
-        curves' own between their two finest runs, rounded if near a whole number, a half or a third. `[]` draws none.
+        The triangles' slopes. Each triangle is drawn beside the curve whose slope is nearest. By default each shows a
+        curve's own slope between its two finest runs, rounded if it is near a whole number, a half or a third. `[]`
+        draws none.
     axes : matplotlib.axes.Axes, optional
         The axes to draw on. The default is a new figure, about as wide as a journal's column.
 
@@ -72,7 +73,7 @@ def rates(
     Raises
     ------
     ResultError
-        If the dataset is no such study, it lacks one of the names or has nothing to draw, or a slope is not valid.
+        If the dataset is not such a study, lacks one of the names, or has nothing to draw, or if a slope is not valid.
 
     Examples
     --------

@@ -125,16 +125,18 @@ def scene(
 ) -> "pyvista.Plotter":
     """Return a PyVista plotter with a field on it, to show and turn by hand.
 
-    All results have the styles "flat" and "relief". A 3D result also has "slices", through its largest value,
-    and "isosurface", at half of that value. Those two show the regions and the transducers too. A case must be 3D, and
-    shows only those surroundings unless you name a property of its medium.
+    All results have the styles "flat" and "relief". A 3D result has two more. "slices" draws planes through its largest
+    value, and "isosurface" draws the surface at half of that value. Both show the regions and the transducers too. If
+    you pass a case, it must be 3D. Only its regions and transducers are then shown, unless you name a property of its
+    medium.
 
     Parameters
     ----------
     dataset : xarray.Dataset or Case
         One run's result, or a case, whose medium is drawn without solving it.
     name : str or xarray.DataArray, optional
-        The field's name, which is "u" by default, or the field itself. Of `harmonics`, the first is drawn. The names
+        The field's name, which is "u" by default, or the field itself. For "harmonics", the first harmonic is drawn.
+        The names
         "medium", "sound_speed" and "density" show the medium.
     time : float or str, optional
         The time, in s or with a unit, whose nearest snapshot is drawn. The default is the last snapshot.
@@ -195,24 +197,25 @@ def picture(
 ) -> "Axes":
     """Draw a result's field, or a case's medium, on Matplotlib axes.
 
-    For a case, or with the name "medium", the picture shows the tissues, the cells, the sources and the probes. A flat
-    picture of a heating outlines the lesion.
+    For a case, or with the name "medium", the picture shows the tissues, the cells, the sources and the probes. For a
+    result of `heat`, a flat picture also outlines the lesion.
 
-    A 3D result also has the styles "slices", through its largest value, and "isosurface", at half of that value. Those
-    two show the regions and the transducers too.
+    A 3D result has two more styles. "slices" draws planes through its largest value, and "isosurface" draws the surface
+    at half of that value. Both show the regions and the transducers too.
 
     Parameters
     ----------
     dataset : xarray.Dataset or Case
         One run's result, or a case, whose medium is drawn without solving it.
     name : str or xarray.DataArray, optional
-        The field's name, which is "u" by default, or the field itself. Of `harmonics`, the first is drawn. The names
+        The field's name, which is "u" by default, or the field itself. For "harmonics", the first harmonic is drawn.
+        The names
         "medium", "sound_speed" and "density" show the medium.
     time : float or str, optional
         The time, in s or with a unit, whose nearest snapshot is drawn. The default is the last snapshot.
     style : {"flat", "relief", "slices", "isosurface"}, optional
-        How to draw the field. The default is "flat", which in 3D is the plane of constant z through the transducer's
-        aim, or z = 0.
+        How to draw the field. The default is "flat". In 3D that shows the plane of constant z through the point at
+        which the transducer aims, or else the plane z = 0.
     limit : float or str, optional
         The end of the colour bar, in the field's SI unit or as in "2 MPa". The default is a round number that covers
         the field.

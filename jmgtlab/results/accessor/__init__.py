@@ -15,8 +15,8 @@ from jmgtlab.syntax.sheet import Printed, Sheet
 class JmgtAccessor(FieldAccess, FiniteElementAccess, MeasureAccess, Printed):
     """The measures of a result, and its fields at any points, as `dataset.jmgt`.
 
-    It prints as a summary, with units. The measures of a study run over its swept dimensions. Each measure states how
-    it was taken in its attribute `assumptions`.
+    It prints as a summary, with units. For a study, each measure has a value for every run. Each measure states how it
+    was taken in its attribute `assumptions`.
 
     Examples
     --------

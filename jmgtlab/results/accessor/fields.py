@@ -137,7 +137,7 @@ class FieldAccess(RunAccess):
         Parameters
         ----------
         time : float or str, optional
-            A time in seconds, of which the nearest snapshot is taken. By default it is the last snapshot.
+            A time in seconds. The snapshot nearest to it is taken, and the default is the last one.
         subdivisions : int, optional
             The number of parts, from 1 to 50, into which each edge is cut. By default a mesh's edges are cut into q
             parts, and a grid keeps its stored points.
@@ -210,7 +210,7 @@ class FieldAccess(RunAccess):
         name : str or xarray.DataArray, optional
             The name of a field, or an array such as a masked field. The default is "u_max".
         like : xarray.DataArray
-            The image as `read_image` returned it, or for a 2D result the slice that it was solved in.
+            The image as `read_image` returned it. For a 2D result, pass the slice in which it was solved.
 
         Returns
         -------

@@ -31,11 +31,12 @@ class FiniteElementAccess(RunAccess):
         integrated exactly, on curved cells too. So ``integrate(ds.u, ds.u)`` is the exact square of u's L² norm.
 
         ``ds.u**2`` holds only the squares at the nodes. On a grid the nodes are Gauss points, so its integral is exact
-        all the same. On a mesh it is that of the square's interpolant, whose error falls as h^(q+1) or faster.
+        all the same. On a mesh you get the integral of the square's interpolant, whose error falls as h^(q+1) or
+        faster.
 
         About an axis the weight is 2πy, which gives the integral over the solid. The absorbing layer is left out, and
-        so is the image beyond a plane of symmetry. A cell that reaches into the layer is cut at the layer's edge:
-        exactly on a flat side of a built shape, and elsewhere to a small part of a cell.
+        so is the mirror image beyond a plane of symmetry. A cell that reaches into the layer is cut at the layer's
+        edge. The cut is exact on a flat side of a built-in shape, and elsewhere it is right to a small part of a cell.
 
         Parameters
         ----------
@@ -82,16 +83,17 @@ class FiniteElementAccess(RunAccess):
     def to_dolfinx(self, name: str | xr.DataArray = "u", time: float | str | None = None) -> dolfinx.fem.Function:
         """Return a field as a DOLFINx function, with the very polynomials that the run computed.
 
-        Its mesh is rebuilt from the result, so no mesh file is needed. It has the run's cells, curved ones too, without
-        those that lie wholly in the absorbing layer. It is whole on each MPI rank. About an axis it is the meridian
-        plane, so a form needs the weight 2πy. Where there is no layer, its unknowns are numbered as in `operators`.
+        Its mesh is rebuilt from the result, so no mesh file is needed. It has the run's cells, including curved ones,
+        except those that lie wholly in the absorbing layer. Each MPI rank gets the whole mesh. For a case about an axis
+        the mesh is 2D, so a form needs the weight 2πy. If there is no layer, the function's unknowns are numbered as in
+        `operators`.
 
         Parameters
         ----------
         name : str or xarray.DataArray, optional
             The name of a field, or an array such as ``ds.u_max - ds.u_min``. The default is "u", the pressure.
         time : float or str, optional
-            A time in seconds, of which the nearest snapshot is taken. By default it is the last snapshot.
+            A time in seconds. The snapshot nearest to it is taken, and the default is the last one.
 
         Returns
         -------

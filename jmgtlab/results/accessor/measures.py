@@ -21,8 +21,9 @@ class MeasureAccess(RunAccess):
         Returns
         -------
         xarray.Dataset
-            The `peak` in the field's unit, and in metres its place `x`, `y` and `z`, its `length` along the beam, and
-            its `width` and `height` across it. A size is NaN if the lobe reaches the boundary or a mask.
+            The `peak`, in the field's unit, and its place `x`, `y` and `z` in metres. The focal zone, where the field
+            is at least half of that peak, has a `length` along the beam and a `width` and `height` across it, also in
+            metres. A size is NaN if the zone reaches the boundary or a mask.
 
         Examples
         --------
@@ -65,8 +66,9 @@ class MeasureAccess(RunAccess):
     def mechanical_index(self) -> xr.DataArray:
         """Return the mechanical index at each node.
 
-        It is the peak negative pressure in MPa over the root of the source frequency in MHz. It leaves out a tone's
-        switch-on, and is not derated. Of several frequencies it takes the lowest.
+        It is the peak negative pressure in MPa, divided by the square root of the source's frequency in MHz. It leaves
+        out the ripples from switching a tone on. It is not derated, which means that no standard tissue loss is taken
+        off. If there are several frequencies, it takes the lowest.
 
         Returns
         -------
@@ -109,22 +111,23 @@ class MeasureAccess(RunAccess):
     ) -> xr.Dataset:
         """Measure the beam: its focus, peak pressures, mechanical index, intensities and power.
 
-        The attribute `assumptions` says how they are taken. I_SPTA needs a `duty_cycle`, or the rate of `repetition`
-        with a `pulse_length`.
+        I_SPPA is the peak intensity averaged over a pulse, and I_SPTA is averaged over the pauses too. The attribute
+        `assumptions` says how the measures are taken. I_SPTA needs a `duty_cycle`, or the rate of `repetition` with a
+        `pulse_length`.
 
         Parameters
         ----------
         duty_cycle : float or str, optional
-            The share of the time in which the source sounds, such as "10 %". It may stand alone. By default a tone is
-            always on, and a pulse comes once in a run.
+            The share of the time in which the source sounds, such as "10 %". It needs none of the other arguments. By
+            default a tone is always on, and a pulse comes once in a run.
         repetition : float or str, optional
             The rate of the pulses in Hz, or their interval with its unit. A tone needs a `duty_cycle` or a
             `pulse_length` beside it.
         pulse_length : float or str, optional
-            The length of each pulse, in seconds. By default a burst has its own.
+            The length of each pulse, in seconds. By default a burst keeps its own length.
         trains : dict or list of dict, optional
-            Trains that gate those pulses in turn, from the shortest to the longest. Each has two of `length`,
-            `repetition` and `duty_cycle`. By default there are none.
+            Groups of those pulses that repeat, listed from the shortest to the longest. Each group states two of
+            `length`, `repetition` and `duty_cycle`. By default there are none.
 
         Returns
         -------
@@ -180,7 +183,7 @@ class MeasureAccess(RunAccess):
             The timing of the pulses, as for `summary`: a share, a rate in Hz and a length in seconds. By default a tone
             is always on.
         trains : dict or list of dict, optional
-            Trains that gate those pulses, as for `summary`. By default there are none.
+            Groups of those pulses that repeat, as for `summary`. By default there are none.
 
         Returns
         -------
@@ -239,18 +242,18 @@ class MeasureAccess(RunAccess):
             The brain's regions, by number or by tissue. By default they are those with the tissue "brain", or else the
             brain is the cavity behind the bone.
         bone : int or str or list, optional
-            The skull's regions, by number or by tissue. By default they are a CT's and those with a bone's tissue.
-            Whatever is faster than 2000 m/s counts as bone too.
+            The skull's regions, by number or by tissue. By default they are the regions that come from a CT image, and
+            those whose tissue is a bone. Whatever is faster than 2000 m/s counts as bone too.
         target : list of float or str, optional
             The point that the focus should hit, in metres. By default it is where the sources aim.
         aperture : float or str, optional
-            The equivalent diameter of the aperture, in metres. By default it is that of the sources' area within 12 dB
-            of their loudest part.
+            The equivalent diameter of the aperture, in metres. By default it is the diameter of a disc with the
+            sources' area, counting only what is within 12 dB of their loudest part.
         duty_cycle, repetition, pulse_length : float or str, optional
             The timing of the pulses, as for `summary`: a share, a rate in Hz and a length in seconds. By default a tone
             is always on.
         trains : dict or list of dict, optional
-            Trains that gate those pulses, as for `summary`. By default there are none.
+            Groups of those pulses that repeat, as for `summary`. By default there are none.
 
         Returns
         -------
@@ -267,7 +270,7 @@ class MeasureAccess(RunAccess):
         Warns
         -----
         ResolutionWarning
-            If the run ended too soon for these measures, or it is unsure which cavity is the brain.
+            If the run ended too soon for these measures, or the lab is unsure which cavity is the brain.
 
         Examples
         --------

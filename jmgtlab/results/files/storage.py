@@ -36,7 +36,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     dataset : xarray.Dataset
         The result to write.
     path : str or path-like
-        The file to write. One that is already there is replaced only by a whole new one.
+        The file to write. An existing file is replaced only once the new one is complete.
 
     Raises
     ------
@@ -106,8 +106,8 @@ def open(path: PathLike) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The result. One that is larger than 500 MB, or than a tenth of the memory, is backed by Dask, with one snapshot
-        to a chunk.
+        The result. If it is larger than 500 MB, or than a tenth of the memory, Dask reads it only as you use it, one
+        snapshot at a time.
 
     Raises
     ------

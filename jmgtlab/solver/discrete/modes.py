@@ -20,14 +20,15 @@ def modes(case: Case, count: int = 6) -> xr.Dataset:
     """Return the lowest modes of a case's semi-discrete equation, in which the pressure is Re(v exp(s t)).
 
     The equation is that of `operators`, with no load. So k plays no part, and `equation.term` is linearised about rest.
-    The oscillating modes come first, in the order of |s|. Each conjugate pair counts once, and a repeated s as often as
-    it has shapes. The constant pressure between rigid walls is left out, and so is each shape's real root.
+    The oscillating modes come first, in the order of |s|. A pair of complex conjugates counts as one mode, and an s
+    with several shapes is listed once for each. The constant pressure between rigid walls is left out, and so is each
+    shape's real root.
 
-    If b/c² is one number, and there is no absorbing side or term, the modes are those of the `count` lowest shapes of
-    −Δ, and s solves τs³ + s² + (b + τc²)λs + c²λ = 0. An overdamped shape then comes last, with its slowest decay and a
-    frequency of 0. In any other case only oscillating modes are sought, and one whose growth rate is larger in size
-    than its frequency may be passed over. An absorbing side also has strongly damped modes that belong to the mesh, and
-    move as it is refined.
+    Suppose that b/c² is the same everywhere, and that there is no absorbing side and no `equation.term`. The shapes are
+    then the `count` lowest eigenfunctions of −Δ, and for the eigenvalue λ, s solves τs³ + s² + (b + τc²)λs + c²λ = 0. A
+    shape that is too strongly damped to oscillate comes last, with its slowest decay and a frequency of 0. In any other
+    case only oscillating modes are sought, and one that grows or decays at a rate above its angular frequency may be
+    missed. An absorbing side also has strongly damped modes that belong to the mesh, and move as it is refined.
 
     Parameters
     ----------

@@ -14,9 +14,10 @@ def operators(case: Case) -> Operators:
     """Return the matrices, the load and the initial data of a case's semi-discrete equation.
 
     With z = u + τ u_t, the equation is ``M z_tt + C z_t + A z + B u_t = F``. It is divided by ρc², so M is the mass
-    matrix over ρc², A is the form of −∇·(∇u/ρ), and the eigenvalues of (A, M) are ω². It is linearised about rest, so k
-    plays no part. The matrices follow the case's method, penalty, boundaries and cells. With no penalty stated, they
-    have that of the scheme which would run the case. All of this is yours to change: no later run shares it.
+    matrix divided by ρc², A is the form of −∇·(∇u/ρ), and the eigenvalues of (A, M) are ω². It is linearised about
+    rest, so k plays no part. The matrices follow the case's method, penalty, boundaries and cells. If no penalty is
+    stated, they have the default of the scheme that would run the case. Everything is a copy, so you can change it
+    without spoiling a later run.
 
     Parameters
     ----------
@@ -31,7 +32,7 @@ def operators(case: Case) -> Operators:
         - `mass`, `stiffness`, `viscous` and `absorbing` are M, A, B and C.
         - `layer_damping` and `layer_stiffness` act on z_t and on z, and are added on the left by an absorbing layer.
         - `term` holds three matrices that act on u, u_t and u_tt, and are added on the left by `equation.term`.
-        - `load(time, dt=None)` returns F. With `dt`, it differences a source's pressure as a run with that step does.
+        - `load(time, dt=None)` returns F. With `dt`, a source's derivative is the difference that such a step takes.
         - `initial` holds u, u_t and u_tt at t = 0, as (3, unknown). `tau` is τ, and `penalty` is the one that was used.
         - `nodes` holds the unknowns' coordinates, as (unknown, axis).
         - `space` is the discontinuous `dolfinx.fem.FunctionSpace`, and `embedding` the matrix from the unknowns to its
@@ -41,8 +42,8 @@ def operators(case: Case) -> Operators:
     Raises
     ------
     CaseError
-        If the case asks for an accuracy, has relaxations, or has a term that depends on t or has no derivative at rest;
-        if the matrices do not fit in memory; or under MPI.
+        If the case asks for an accuracy, has relaxations, or has a term that depends on t or has no derivative at rest.
+        It is also raised if the matrices do not fit in memory, and on several MPI ranks.
 
     Examples
     --------
