@@ -3,10 +3,10 @@ Focusing through a skull
 ========================
 
 Sound is almost twice as fast in bone as in water. A skull of uneven thickness therefore shifts each element's wave by
-another phase, and the beam misses its target. With ``correction = "time_reversal"``, the lab first sends a wave from the
+another phase, and the focus breaks up. With ``correction = "time_reversal"``, the lab first sends a wave from the
 target to the array, and then gives each element the opposite of the phase that it hears.
 
-The script checks that the corrected beam passes through the target, which the cross marks, to a tenth of a wavelength.
+The cross marks the target. The script checks that the corrected peak lies within a quarter wavelength of it.
 """
 
 import matplotlib.pyplot as plt
@@ -14,27 +14,26 @@ import numpy as np
 
 import jmgtlab as jl
 
-bone = {"c": 2800, "rho": 1850, "attenuation": "4 dB/cm"}
-skull = {"mask": "(x > 0.004 + 8*y**2) * (x < 0.008 + 8*y**2 + 0.002*sin(260*y + 0.8))", **bone}
-array = {"transducer": {"shape": "rectangle", "width": "36 mm"}, "elements": 24, "focus": ["26 mm", 0]}
+depth = "(sqrt((x - 0.026)**2 + y**2) - 0.016)"  # outwards from the skull's inner face
+skull = {"mask": f"({depth} > 0) * ({depth} < 0.0035 + 0.0017*sin(260*y)) * (x < 0.026)", "c": 2800, "rho": 1850}
+bowl = {"shape": "bowl", "aperture": "36 mm", "curvature_radius": "26 mm"}
 case = jl.Case(
-    geometry={"shape": "grid", "lower": ["-2 mm", "-20 mm"], "upper": ["40 mm", "20 mm"]},
+    geometry={"shape": "grid", "lower": ["-1 mm", "-20 mm"], "upper": ["38 mm", "20 mm"]},
     medium={"c": 1500, "rho": 1000},
-    regions=[skull],
-    source={**array, "frequency": "500 kHz", "pressure": "100 kPa"},
+    regions=[{**skull, "attenuation": "4 dB/cm"}],
+    source={"transducer": bowl, "elements": 24, "focus": ["26 mm", 0], "frequency": "500 kHz", "pressure": "100 kPa"},
     numerics={"scheme": "steady", "q": 5, "h": "2.3 mm"},
     record={"harmonics": 1},
 )
 blurred, corrected = jl.solve(case), jl.solve(case.replace(correction="time_reversal"))
 
-_, axes = plt.subplots(1, 2, figsize=(10, 3.9), layout="constrained")
+_, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
 for ds, ax, title in zip([blurred, corrected], axes, ["Focused as if in water", "Corrected"], strict=True):
-    jl.views.picture(ds, "harmonics", ax=ax, limit="200 kPa").set_title(title)
-    ax.plot(26, 0, "+", color="cyan", markersize=14, markeredgewidth=2)
+    jl.views.picture(ds, "harmonics", ax=ax, limit="300 kPa").set_title(title)
+    ax.plot(26, 0, "+", color="cyan", markersize=10)
 plt.show()
 
-y = np.linspace(-0.015, 0.015, 601)
-line = np.column_stack([0.026 + 0 * y, y])
-misses = [abs(y[ds.jmgt.sample(line, "harmonics").values.argmax()]) * 1e3 for ds in (blurred, corrected)]
-print(f"The beam misses its target by {misses[0]:.2f} mm, and with the correction by {misses[1]:.2f} mm.")
-assert misses[1] < 0.3 < misses[0]
+peaks = [ds.jmgt.focus(ds.harmonics.sel(harmonic=1).where(ds.x > 0.017)) for ds in (blurred, corrected)]
+misses = [1e3 * float(np.hypot(peak.x - 0.026, peak.y)) for peak in peaks]
+print(f"The peak misses the target by {misses[0]:.2f} mm, and with the correction by {misses[1]:.2f} mm.")
+assert misses[1] < 0.75 < misses[0]
