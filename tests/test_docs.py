@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and its reference pages leave nothing out."""
+"""The manual's examples run, and its page on the dataset leaves nothing out. test_site.py checks its links."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from support import EXAMPLES, ONE_CORE, ROOT, run, tube
 import jmgtlab as jl
 
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = sorted(DOCS.glob("*.md"))
 
 
 def blocks(page, language):
@@ -29,7 +29,7 @@ def commands(page):
 
 # The README's example is run by test_reports.py, which checks what it prints.
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES[1:] if any(commands(page))], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))], ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES)
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -37,27 +37,8 @@ def test_examples_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
-
-
 def quoted_words(page):
     return {word for code in re.findall(r"`([^`\n]+)`", page.read_text()) for word in re.findall(r"\w+", code)}
-
-
-def test_the_case_reference_names_every_key():
-    tables = jl.Case.model_json_schema()["$defs"]
-    keys = {key for name, table in tables.items() if name != "Waveform" for key in table["properties"]}
-    assert keys - quoted_words(DOCS / "cases.md") == set()
 
 
 def test_the_dataset_page_names_every_variable_and_attribute():

@@ -62,6 +62,9 @@ def source(tmp_path_factory):
             shutil.copy(ROOT / name, source / name)
     for command in ("init", "add .", "-c user.name=test -c user.email=test@example.org commit -m test"):
         succeed("git", *command.split(), cwd=source)
+    for stray in ("lessons/Untitled.ipynb", "lessons/.ipynb_checkpoints/1_a.ipynb", "notebooks/output/1_tour.ipynb"):
+        (source / stray).parent.mkdir(exist_ok=True)
+        (source / stray).touch()
     return source
 
 
@@ -85,6 +88,16 @@ def test_git_installs_what_the_wheel_holds(source, wheel, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_wheel_holds_the_notebooks_and_lessons_and_no_stray_file(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        held = {name for name in archive.namelist() if ".dist-info/" not in name}
+    listed = succeed("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines()
+    notebooks = {f"jmgtlab/{name}" for name in listed if re.fullmatch(r"(notebooks|lessons)/\d+_\w+\.ipynb", name)}
+    assert {"jmgtlab/notebooks/15_design_and_imaging.ipynb", "jmgtlab/lessons/8_a_focused_beam.ipynb"} < notebooks
+    assert held == notebooks | {name for name in listed if name.startswith("jmgtlab/") and (ROOT / name).exists()}
+
+
+@pytest.mark.slow
 def test_an_installed_copy_runs(wheel, tmp_path):
     succeed(UV, "venv", "--python", sys.executable, tmp_path / "env")
     succeed(UV, "pip", "install", "--python", tmp_path / "env", "-c", ROOT / "requirements.txt", wheel)
@@ -96,6 +109,9 @@ def test_an_installed_copy_runs(wheel, tmp_path):
 
     succeed(jmgtlab, "run", EXAMPLES / "plane_wave.toml", **elsewhere)
     assert float(jl.open(tmp_path / "plane_wave.nc").probe_u.max()) == pytest.approx(5e6, rel=0.01)
+
+    succeed(jmgtlab, "lessons", **elsewhere)
+    assert len(list((tmp_path / "jmgtlab_lessons").glob("*.ipynb"))) == 8
 
     small_arc(scheme="newmark", steps=32).save(tmp_path / "arc.toml")
     for case in (EXAMPLES / "plane_wave.toml", tmp_path / "arc.toml"):

@@ -1,6 +1,7 @@
 """The directive `public`, which writes the reference of public names, and the check that none is left out."""
 
 import inspect
+import re
 from collections.abc import Iterator
 from functools import reduce
 from textwrap import indent
@@ -13,10 +14,13 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
 import jmgtlab as jl
+from sitegen.fields import case_keys
 
 # Names are written as users write them.
 _ROOTS = {"jl": jl, "Dataset": xr.Dataset}
 _ACCESSOR = "Dataset.jmgt"
+# In a docstring's prose |p| is an absolute value, which reStructuredText would read as a substitution.
+_CODE_OR_BAR = re.compile(r"(?ms)^Examples\n-+\n.*|`[^`]*`|\|")
 
 
 class Public(SphinxDirective):
@@ -84,11 +88,17 @@ def _signature(thing: object) -> str:
     return str(inspect.Signature(plain)).replace("(/, ", "(")
 
 
+def _escaped(found: re.Match[str]) -> str:
+    return r"\|" if found[0] == "|" else found[0]
+
+
 def _docstring(thing: object) -> str:
-    sections = SphinxDocString(inspect.getdoc(thing) or "")
+    sections = SphinxDocString(_CODE_OR_BAR.sub(_escaped, inspect.getdoc(thing) or ""))
     if thing is jl.Case:
-        # For `help`, its notes list the keys, which have their own page here.
-        sections["Notes"] = [":doc:`/docs/reference/keys` describes the keys of each table."]
+        # For `help`, it lists the tables and their keys, which have their own page here.
+        tables = ", ".join(f":key:`{name}`" for name in case_keys())
+        sections["Extended Summary"] += ["", f"The tables are {tables}."]
+        sections["Parameters"] = sections["Notes"] = []
     return str(sections)
 
 

@@ -13,8 +13,9 @@ from pydantic.fields import FieldInfo
 from jmgtlab.case.tables import SHAPES, Tables
 from jmgtlab.syntax.table import Table
 
-_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", Any: "map", dict: "table"}
+_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", dict: "table"}
 _PLURALS = {"whole number": "whole numbers", "number": "numbers", "text": "names", "table": "tables"}
+_PLURALS["number or text"] = "numbers or texts"
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,8 @@ def _kinds(annotation: object) -> list[str]:
         return _kinds(parts[0]) + ["map"] * any(isinstance(part, WrapValidator) for part in parts)
     if origin in (typing.Union, types.UnionType):
         return [kind for part in parts if part is not types.NoneType for kind in _kinds(part)]
+    if annotation is Any:
+        return ["one of several forms"]
     if origin is Literal:
         return [json.dumps(part) for part in parts]
     if origin is tuple:

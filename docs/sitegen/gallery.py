@@ -37,12 +37,12 @@ class HeaderOrder:
     """The sort key of a script: its place in the header's comment `.. order: first second`, or else last."""
 
     def __init__(self, folder: str) -> None:
-        comment = re.search(r"(?m)^\.\. order:(.*(?:\n +.*)*)", Path(folder, _HEADER).read_text(encoding="utf-8"))
-        self.names = comment[1].split() if comment else []
+        self.header = Path(folder, _HEADER)
 
     def __call__(self, script: str) -> tuple[int, str]:
-        name = Path(script).stem
-        return self.names.index(name) if name in self.names else len(self.names), name
+        comment = re.search(r"(?m)^\.\. order:(.*(?:\n +.*)*)", self.header.read_text(encoding="utf-8"))
+        names, name = comment[1].split() if comment else [], Path(script).stem
+        return names.index(name) if name in names else len(names), name
 
 
 def check_printed(_: Sphinx, page: nodes.document) -> None:

@@ -43,8 +43,8 @@ class CaseTable(SphinxDirective):
         for meaning, shapes in key.meanings.items():
             if not meaning.description:
                 _LOG.warning("the key %s has no description.", key.name, location=self.get_location())
-            scope = f"for {', '.join(shapes)}" if 0 < len(shapes) < len(SHAPES) else ""
-            if facts := "; ".join(filter(None, [meaning.kind, scope])):
+            scope = f"For {', '.join(shapes)}: " if 0 < len(shapes) < len(SHAPES) else ""
+            if facts := scope + meaning.kind:
                 content += nodes.paragraph(text=facts, classes=["key-kind"])
             content += self.parse_text_to_nodes(meaning.description)
         content += self._below(key)
