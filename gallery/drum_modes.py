@@ -4,7 +4,7 @@ The modes of a drum
 
 A mode is a shape that swings at one frequency. :func:`jl.modes` finds the lowest ones of any case, with no run in
 time. This disc is held at zero on its rim, as the skin of a drum is, and its cells are curved to follow that rim.
-A mode with a line of rest through the centre comes twice, once turned, so the picture skips its twin.
+A mode with a line of rest through the centre also comes as a turned copy, which the picture leaves out.
 
 For a radius and a speed of 1, the angular frequencies are the zeros of Bessel's functions. The script checks them.
 """

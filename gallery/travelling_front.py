@@ -23,7 +23,7 @@ case = jl.Case(
     record={"times": [12, 20, 30, 50, 120]},
 )
 u = jl.solve(case).jmgt.to_grid(0.01, "u").u
-height = float(u.isel(time=-1).interp(x=80))
+height = float(u.isel(time=-1).interp(x=80))  # So strong a wave stands a little higher than its source asks.
 
 _, ax = plt.subplots(layout="constrained")
 for step, colour in zip(u.transpose("time", "x"), plt.cm.viridis_r(np.linspace(0.1, 0.8, 5)), strict=True):
