@@ -3,7 +3,7 @@ Sweeping a frequency
 ====================
 
 :func:`jl.sweep` solves a case for each value of a key, and returns one dataset with that key as a dimension. Here a
-tone passes through a plate of 2.8 mm, with the speed and the density of bone. The plate reflects up to 70 % of the power.
+tone passes through a plate of 2.8 mm, with the speed and the density of bone. It reflects up to 71 % of the power.
 But where it is a whole number of half wavelengths thick, its echoes cancel, and everything passes.
 
 The script compares the transmitted amplitude with the closed form for one layer.
