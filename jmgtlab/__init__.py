@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from jmgtlab.fitting.measurement import read_measurement
     from jmgtlab.images.phantom import head_phantom
     from jmgtlab.images.reading import read_image
+    from jmgtlab.inverse.design.design import design
+    from jmgtlab.inverse.imaging.reconstruct import reconstruct
+    from jmgtlab.inverse.sensitivity import sensitivity
     from jmgtlab.results.files.storage import open, save
     from jmgtlab.solver.accuracy.verify import verify
     from jmgtlab.solver.cost import estimate
@@ -50,6 +53,7 @@ _MEMBERS = {
     "Case": "case.model",
     "convergence": "studies.convergence",
     "dashboard": "app.page",
+    "design": "inverse.design.design",
     "estimate": "solver.cost",
     "fit": "fitting.fit",
     "read_measurement": "fitting.measurement",
@@ -62,7 +66,9 @@ _MEMBERS = {
     "modes": "solver.discrete.modes",
     "open": "results.files.storage",
     "operators": "solver.discrete.operators",
+    "reconstruct": "inverse.imaging.reconstruct",
     "save": "results.files.storage",
+    "sensitivity": "inverse.sensitivity",
     "solve": "solver.solve",
     "sweep": "studies.sweep",
     "tau_limit": "studies.tau_limit",
@@ -85,6 +91,7 @@ __all__ = [
     "closed_forms",
     "convergence",
     "dashboard",
+    "design",
     "estimate",
     "fit",
     "from_ct",
@@ -98,7 +105,9 @@ __all__ = [
     "paper",
     "read_image",
     "read_measurement",
+    "reconstruct",
     "save",
+    "sensitivity",
     "solve",
     "sweep",
     "tau_limit",

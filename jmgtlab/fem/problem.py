@@ -1,5 +1,6 @@
 """A case on its mesh. The last mesh and spaces are kept, so a change of τ, k or source costs no set-up."""
 
+import copy
 import time
 from collections.abc import Callable, Hashable
 from functools import cached_property
@@ -171,6 +172,12 @@ class Problem:
         if slot not in self._kept:
             self._kept[slot] = build()
         return self._kept[slot]
+
+    def keeping(self, slot: str, value: object) -> "Problem":
+        """Return a copy that has this value in one slot."""
+        twin = copy.copy(self)
+        twin._kept = self._kept | {slot: value}
+        return twin
 
     @property
     def longest_viscous_time(self) -> float:

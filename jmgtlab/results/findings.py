@@ -53,6 +53,8 @@ class Kind(StrEnum):
     BORROWED_TISSUE = auto()
     AVERAGED_PULSES = auto()
     THIN_HEAT_LAYER = auto()
+    UNEXPLAINED_DATA = auto()
+    UNSEEN = auto()
     MISSED_AIM = auto()
     # A result that was stored without kinds has only the words.
     UNKNOWN = auto()

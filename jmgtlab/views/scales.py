@@ -86,6 +86,11 @@ def as_drawn(field: xr.DataArray) -> xr.DataArray:
     )
 
 
+def _shown_limit(field: xr.DataArray) -> float | None:
+    """Return where a field's colours should end, if it says so because it is infinite at a point."""
+    return round_up(shown) if (shown := field.attrs.get("shown_limit")) else None
+
+
 def scale_of(field: xr.DataArray, limit: float | None = None) -> ColourScale:
     low, high = float(field.min()), float(field.max())
     label, unit = field.attrs.get("long_name", str(field.name or "field")), shown_unit(field.attrs.get("units", "1"))
@@ -95,5 +100,5 @@ def scale_of(field: xr.DataArray, limit: float | None = None) -> ColourScale:
         # A tissue may start colder than the blood.
         floor = math.floor(low) if low < floor - 1 else floor
         return ColourScale(limit or floor + round_up(high - floor), False, label, unit, floor)
-    signed = field.name == "u" or low < -1e-3 * high
+    signed, limit = field.name in ("u", "change") or low < -1e-3 * high, limit or _shown_limit(field)
     return ColourScale(limit or round_up(max(-low, high)), signed, label, unit, jumps=jumps_with_medium(field))

@@ -42,7 +42,7 @@ class Material:
     # With maps, the numbers above are only typical. B/A is kept where k follows from it.
     maps: Maps | None = None
     B_over_A: float | None = None
-    # With maps, this is the typical attenuation in Np/m, if the loss is stated as one.
+    # The attenuation in Np/m at the sources' frequency, if the loss is stated as one.
     attenuation: float = 0.0
     # With a fractional loss, `b` and the relaxations together stand for all the losses that are stated.
     fractional: FractionalLoss | None = None
@@ -239,7 +239,5 @@ def material(
             centre = centre or math.sqrt(math.prod(relaxations.band))
         phase_speed = c / float(np.sqrt(relaxations.compliance(centre)).real)
         found = Material(c, rho, b, k, phase_speed, relaxations, fractional=fractional)
-    found = replace(found, k_map=k_map)
-    if maps is None:
-        return found
-    return replace(found, maps=maps, B_over_A=values.get("B_over_A"), attenuation=law.attenuation if law else 0.0)
+    attenuation = law.attenuation if law else 0.0
+    return replace(found, maps=maps, k_map=k_map, B_over_A=values.get("B_over_A"), attenuation=attenuation)

@@ -196,8 +196,18 @@ def emitters_of(problem: Problem) -> list[Emitter]:
             for index, source in enumerate(problem.case.sources)
             if source.position is None
         }
-        for index, emitter in emitters.items():
-            emitter.arrive_at(max(emitters[other].arrival for other in derived.aimed_together(problem.case, index)))
-        return list(emitters.values())
+        return _arriving_together(problem, emitters)
 
     return problem.kept("emitters", build)
+
+
+def _arriving_together(problem: Problem, emitters: dict[int, Emitter]) -> list[Emitter]:
+    for index, emitter in emitters.items():
+        emitter.arrive_at(max(emitters[other].arrival for other in derived.aimed_together(problem.case, index)))
+    return list(emitters.values())
+
+
+def with_faster_sources(problem: Problem, ratio: float) -> Problem:
+    """Return a copy of the problem whose sources are aimed and rated for this many times the speed of sound."""
+    faster = {each.index: Emitter(problem, each.index, each.face, ratio * each.speed) for each in emitters_of(problem)}
+    return problem.keeping("emitters", _arriving_together(problem, faster))

@@ -139,7 +139,7 @@ class _Search:
             layered = linear.replace(**(keys := self._layer_keys(guess, nepers)))
             pilot = self._solved("pilot", layered)
             truer = self._solved("pilot with a stronger layer", layered.replace(layer_strength=_STRONGER * nepers))
-            differences = Comparison(truer.wave, linear).with_wave(pilot.wave) if pilot.wave.peaks().any() else {}
+            differences = Comparison(truer).with_wave(pilot) if pilot.wave.peaks().any() else {}
             tried.append((keys, pilot, echo := max(differences.values(), default=0.0)))
             best, nepers = min(tried, key=lambda each: each[2]), _STRONGER * nepers
             is_small = echo <= budget.SHARES[ErrorSource.BOUNDARY] * self._accuracy
@@ -207,8 +207,8 @@ class _Search:
         """Return the finer run's errors by source, and its worst quantity."""
         if not fine.wave.peaks().any():
             return {ErrorSource.RESOLUTION: 0.0}, ""
-        comparison = Comparison(fine.wave, fine.case)
-        differences, stored = comparison.with_wave(coarse.wave), comparison.with_result(run)
+        comparison = Comparison(fine)
+        differences, stored = comparison.with_wave(coarse), comparison.with_result(run)
         largest, earlier = max(*differences.values(), 1e-300), self._differences[::-1]
         self._differences.append(largest)
         # The order is the lowest that any of the last few runs show, since two may agree by chance.

@@ -127,6 +127,28 @@ class Axis:
         inside = along(self.slopes.T, weights * flux - kappa * along(means.T, jump, axis), axis)
         return inside + along(jumps.T, penalties * jump - along(means, flux, axis), axis)
 
+    def by_kappa(self, first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
+        """Return the derivative of one field times the `stiffness` times another, by κ at each node.
+
+        It leaves out an end with a given pressure, where neither field differs from what is given.
+        """
+        jumps, means, penalties = (each[: len(self.sizes) - (not self.has("periodic"))] for each in self._faces)
+        weights = self.weights.reshape(-1, *[1] * (first.ndim - axis - 1))
+        (slope, jump), (other_slope, other_jump) = (
+            (along(self.slopes, each, axis), along(jumps, each, axis)) for each in (first, second)
+        )
+        inside = slope * (weights * other_slope - along(means.T, other_jump, axis))
+        return inside - other_slope * along(means.T, jump, axis) + along(penalties.T, jump * other_jump, axis)
+
+    def moments_from(self, other: "Axis") -> np.ndarray:
+        """Return the map from a polynomial's integrals against another axis's inner basis to those against this one."""
+        edges = np.union1d(other.edges, np.clip(self.edges, *other.edges[[0, -1]]))
+        line = gauss_line(max(self.line.degree, other.line.degree))
+        places = (edges[:-1, None] + np.diff(edges)[:, None] * line.points).ravel()
+        weights = np.outer(np.diff(edges), line.weights).reshape(-1, 1)
+        overlaps = (self.interpolation(places).T @ (weights * other.interpolation(places))).toarray()
+        return overlaps[self.inner, other.inner] / other.weights[other.inner]
+
     def given_load(self, side: int, given: np.ndarray, axis: int, kappa: np.ndarray) -> np.ndarray:
         """Return Nitsche's load for a pressure that is given at one end, as a field with one node on this axis."""
         jumps, means, penalties = self._faces

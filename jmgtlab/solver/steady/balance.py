@@ -7,8 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
+from jmgtlab.fem.sources.kink import kinks
 from jmgtlab.solver.steady.cells import Cells
 from jmgtlab.solver.steady.drive import Drive
+from jmgtlab.solver.steady.grid_axes import penalty_margin
 from jmgtlab.solver.steady.medium import Harmonic
 from jmgtlab.solver.steady.truncation import Spectrum
 from jmgtlab.solver.steady.wave import Wave
@@ -57,8 +59,17 @@ class Balance:
             if cells not in self._probes:
                 self._probes[cells] = cells.sampler(probes)
             at_probes[index] = np.abs(self._probes[cells] @ field.ravel())
-        heard = np.hstack([at_probes, np.abs(self.wave.received())])
+        heard = np.hstack([at_probes, np.abs(self.wave.received(self.problem))])
         return Spectrum(self.wave.peaks(), heard, self.case.record.harmonics, self._round_off)
+
+    def received(self) -> np.ndarray:
+        """Return the amplitudes (harmonic, row) on the receivers, with what the cells miss on a face that sends."""
+        amplitudes = self.wave.received(self.problem).astype(complex)
+        for kink in kinks(self.problem, lambda: penalty_margin(self.case)) if self.case.receivers else ():
+            for index, missed in enumerate(self.drive.harmonics_of(kink.at)):
+                harmonic = self.harmonic(index + 1)
+                amplitudes[index] += missed * (-1j * harmonic.omega if kink.is_integral else 1) / harmonic.zeta
+        return amplitudes
 
     def sweep(self, tolerance: float) -> Spectrum:
         """Solve each harmonic in turn, note the largest relative change, and return the new spectrum."""
@@ -73,26 +84,30 @@ class Balance:
     def solve_each(self, numbers: Sequence[int], tolerance: float) -> None:
         """Solve these harmonics, which share their cells, one after the other. An iteration stops at the tolerance."""
         cells, fields = self.wave.cells[numbers[0] - 1], self.wave.fields
-        values = self._at_quadrature(cells, self._highest_felt(numbers[-1])) if self.strength else None
+        values = self.at_quadrature(cells, self.highest_felt(numbers[-1])) if self.strength else None
         for number in numbers:
-            self.poll()
-            harmonic = self.harmonic(number)
-            load = self._load(cells, harmonic, values)
-            if self.damping and number >= _FIRST_DAMPED:
-                load -= 1j * self.damping * cells.inertia(harmonic, fields[number - 1])
-                harmonic = harmonic._replace(damping=self.damping)
-            fields[number - 1] = cells.helmholtz(harmonic).solve(load, fields[number - 1], tolerance, self.poll)
+            load = self._load(cells, self.harmonic(number), values)
+            fields[number - 1] = self.solved(number, load, fields[number - 1], tolerance)
             if values is not None and number < numbers[-1]:
                 cells.at_quadrature(cells, fields[number - 1], values[number - 1])
 
-    def _at_quadrature(self, cells: Cells, count: int) -> np.ndarray:
+    def solved(self, number: int, load: np.ndarray, last: np.ndarray, tolerance: float) -> np.ndarray:
+        """Return a harmonic's field for a load. Any damping draws it towards the `last` one."""
+        self.poll()
+        cells, harmonic = self.wave.cells[number - 1], self.harmonic(number)
+        if self.damping and number >= _FIRST_DAMPED:
+            load = load - 1j * self.damping * cells.inertia(harmonic, last)
+            harmonic = harmonic._replace(damping=self.damping)
+        return cells.helmholtz(harmonic).solve(load, last, tolerance, self.poll)
+
+    def at_quadrature(self, cells: Cells, count: int) -> np.ndarray:
         """Return the first so many harmonics at the quadrature points of some cells, as (harmonic, ...)."""
         values: np.ndarray = np.zeros((count, *cells.nonlinearity.shape), cells.dtype)
         for theirs, field, out in zip(*self.wave, values, strict=False):
             cells.at_quadrature(theirs, field, out)
         return values
 
-    def _highest_felt(self, number: int) -> int:
+    def highest_felt(self, number: int) -> int:
         """Return the highest harmonic whose products with the others change this one by enough to count."""
         if (peaks := self.rough_peaks) is None:
             return len(self.wave.fields)

@@ -32,6 +32,8 @@ class Cells(ABC):
     # The shape and the type of a field.
     shape: tuple[int, ...]
     dtype: type
+    # Whether the harmonics' cells are chosen for a medium that may scatter anywhere, however even this one is.
+    may_scatter = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -47,6 +49,11 @@ class Cells(ABC):
             self.problem = problem
             for name in ("medium", "nonlinearity", "is_clear"):
                 vars(self).pop(name, None)
+
+    def change_medium(self, medium: Medium) -> None:
+        """Take a medium that differs from the case's in c alone. The last solvers may still precondition the next."""
+        self.medium = medium
+        self._solvers = {number: (None, last) for number, (_, last) in self._solvers.items()}
 
     def helmholtz(self, harmonic: Harmonic) -> Helmholtz:
         """Return the solver of a harmonic, which is kept for as long as its operator stays the same."""
@@ -84,6 +91,11 @@ class Cells(ABC):
 
     @property
     @abstractmethod
+    def nonlinear_weights(self) -> np.ndarray:
+        """The weights of the quadrature points in the `nonlinearity`."""
+
+    @property
+    @abstractmethod
     def coordinates(self) -> list[np.ndarray]:
         """Each coordinate of the nodes, in a shape that broadcasts against a field."""
 
@@ -112,6 +124,10 @@ class Cells(ABC):
         """Write a field of other cells into `out`, which is zero and has a value for each of the quadrature points."""
 
     @abstractmethod
+    def from_quadrature(self, cells: Self, weighted: np.ndarray) -> np.ndarray:
+        """Return the load on other cells of weighted values at the quadrature points. It transposes `at_quadrature`."""
+
+    @abstractmethod
     def interpolated(self, cells: Self, field: np.ndarray) -> np.ndarray:
         """Return a field of another problem's cells at these cells' nodes."""
 
@@ -120,7 +136,7 @@ class Cells(ABC):
         """Return the load of values at the quadrature points, which hold their weights."""
 
     @abstractmethod
-    def add_what_lies_beyond(self, harmonic: Harmonic, made: np.ndarray) -> None:
+    def add_what_lies_beyond(self, harmonic: Harmonic, made: np.ndarray, transposed: bool = False) -> None:
         """Add to the nonlinearity's load what the medium beyond each open side would send back.
 
         A source S that stops short makes a wave that runs backwards. One that goes on, in step with a wave that

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from jmgtlab.case.model import Case
+from jmgtlab.fem.receivers import receiver_rule
 from jmgtlab.results.stores.stored_mesh import StoredMesh
+from jmgtlab.solver.steady.balance import Balance
 from jmgtlab.solver.steady.wave import Wave, extremes, strong_points
 
 _POINTS_OF_A_HARMONIC = 400
@@ -25,9 +26,10 @@ def _difference(ours: np.ndarray, theirs: np.ndarray, level: float) -> float:
 
 
 class Comparison:
-    """A wave's p+, p−, recorded harmonics and probes, at points between the nodes where they are strong."""
+    """A wave's p+, p−, recorded harmonics, probes and receivers, at points between the nodes where they are strong."""
 
-    def __init__(self, wave: Wave, case: Case) -> None:
+    def __init__(self, balance: Balance) -> None:
+        wave, case = balance.wave, balance.case
         self._case, self._probes = case, np.array(case.record.probes)
         has_points = len(wave.cells[0].coordinates) > 1 and any(source.position for source in case.sources)
         self._level = 0.0 if has_points else 0.5
@@ -35,7 +37,7 @@ class Comparison:
         pairs = list(zip(*wave, strict=True))[:count]
         nodes = np.concatenate([strong_points(*pair, self._level, _POINTS_OF_A_HARMONIC) for pair in pairs])
         self._points = wave.cells[0].beside(nodes)
-        self._fields, self._at_probes = dict(self._fields_of(wave)), wave.at(self._probes)
+        self._fields, self._signals = dict(self._fields_of(wave)), self._signals_of(balance)
         self._least = _SILENT * self._fields["p+"].max()
 
     def _fields_of(self, wave: Wave) -> Iterator[tuple[str, np.ndarray]]:
@@ -45,18 +47,27 @@ class Comparison:
         for number, amplitude in enumerate(amplitudes[: self._case.record.harmonics], 1):
             yield f"harmonic {number}", np.abs(amplitude)
 
+    def _signals_of(self, balance: Balance) -> dict[str, np.ndarray]:
+        """Return the amplitudes (harmonic, element) at each probe, and on each receiver."""
+        signals = {f"probe {index}": each[:, None] for index, each in enumerate(balance.wave.at(self._probes).T)}
+        if count := len(self._case.receivers):
+            received, owners = balance.received(), receiver_rule(balance.problem).receivers
+            signals |= {f"receiver {index}": received[:, owners == index] for index in range(count)}
+        return signals
+
     def _from_fields(self, theirs: dict[str, np.ndarray]) -> dict[str, float]:
         counted = (name for name, ours in self._fields.items() if ours.max() > self._least * _SILENT)
         return {name: _difference(self._fields[name], theirs[name], self._level) for name in counted}
 
-    def with_wave(self, other: Wave) -> dict[str, float]:
+    def with_wave(self, other: Balance) -> dict[str, float]:
         """Return another wave's relative difference from this one, by quantity."""
-        found, waves = self._from_fields(dict(self._fields_of(other))), [self._at_probes, other.at(self._probes)]
-        ours, theirs = (np.pad(each, [(0, max(map(len, waves)) - len(each)), (0, 0)]) for each in waves)
-        for probe, size in enumerate(np.linalg.norm(ours, axis=0)):
-            if size > self._least:
-                peaks = np.subtract(extremes(ours[:, probe : probe + 1]), extremes(theirs[:, probe : probe + 1]))
-                found[f"probe {probe}"] = max(np.linalg.norm((ours - theirs)[:, probe]), np.abs(peaks).max()) / size
+        found = self._from_fields(dict(self._fields_of(other.wave)))
+        for name, others in self._signals_of(other).items():
+            waves = self._signals[name], others
+            ours, theirs = (np.pad(each, [(0, max(map(len, waves)) - len(each)), (0, 0)]) for each in waves)
+            if (loudest := np.linalg.norm(ours, axis=0).max()) > self._least:
+                peaks = np.abs(np.subtract(extremes(ours), extremes(theirs))).max() / loudest
+                found[name] = max(np.linalg.norm(ours - theirs) / np.linalg.norm(ours), peaks)
         return found
 
     def with_result(self, run: xr.Dataset) -> dict[str, float]:

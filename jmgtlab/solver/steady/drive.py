@@ -1,5 +1,6 @@
 """The harmonics of all that drives a steady state, read from the loads that the time schemes take."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -53,6 +54,7 @@ class Drive:
         self._are_tones = all(source.is_tone for source in case.sources) and not stated_data(problem)[0]
         self._samples = 4 if self._are_tones else _SAMPLES
         dt, delay = 1 / (frequency * self._samples), max((each.longest_delay for each in emitters), default=0.0)
+        self._dt = dt
         risen = max(frequency * (source.start + delay) + source.ramp_cycles for source in case.sources)
         self._first = self._samples * (math.ceil(risen) + (1 if self._are_tones else _PERIODS_TO_WAIT))
 
@@ -103,6 +105,16 @@ class Drive:
                 'Smooth it, or step in time with scheme = "auto".'
             )
         return harmonics
+
+    def only(self, part: Part) -> "Drive":
+        """Return a drive that has this part alone."""
+        some = copy.copy(self)
+        some.parts, some.given = [part], None
+        return some
+
+    def harmonics_of(self, signal: Callable[[float], np.ndarray]) -> np.ndarray:
+        """Return the complex amplitudes (harmonic, ...) of a function of time that follows a source's signal."""
+        return self._harmonics(lambda step: signal(step * self._dt), "sources")[: self.count]
 
     def times_that_of(self, other: "Drive") -> complex | None:
         """Return the factor by which this drive is another one, or None if the two differ in their shapes."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from jmgtlab.fem.integration import FaceRule
+from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.sources.emitters import Emitter, emitters_of
 from jmgtlab.fem.sources.source_faces import PointRule
 from jmgtlab.solver.steady.cells import Cells
@@ -127,3 +128,24 @@ def _tested(emitter: Emitter, values: np.ndarray) -> tuple[np.ndarray, np.ndarra
     shapes = np.zeros((len(values), emitter.problem.space.element.size))
     np.put_along_axis(shapes, rule.nodes[patches.faces], (values * rule.weights[patches.faces]) @ rule.basis, axis=1)
     return patches.elements, rule.cells[patches.faces], shapes
+
+
+def element_powers(problem: Problem) -> np.ndarray:
+    """Return each row's power (row,) at unit weight, as if every element sent a plane wave and none met another.
+
+    It is 0 for an element beyond a plane of symmetry.
+    """
+    emitters, powers = {each.index: each for each in emitters_of(problem)}, []
+    omega, medium = Harmonic.of(problem.case, 1).omega, problem.materials[0]
+    for index, source in enumerate(problem.case.sources):
+        factor = source.amplitude**2 / (2 * medium.rho * medium.c)
+        if (emitter := emitters.get(index)) is None:
+            measure = problem.domain.dimension + problem.domain.axisymmetric
+            around = (2, 2 * np.pi, 4 * np.pi)[measure - 1] * (source.distance or 1.0) ** (measure - 1)
+            pressure = as_formula(source.strength or 0.0).bind(np.array([source.position]), key="")(0.0)
+            powers.append([source.power * source.amplitude**2] if source.power else factor * around * pressure**2)
+            continue
+        pressure = as_formula(emitter.strength).bind(emitter.rule.points, key="")(0.0)
+        squares = (pressure * (1 if source.normal_gradient is None else medium.c / omega)) ** 2
+        powers.append(factor * emitter.face.integrals(emitter._patches, squares, source.element_count or 1))
+    return np.concatenate(powers)

@@ -92,7 +92,7 @@ class SteadyFields:
         return recorded | (self._received(phases) if self._case.receivers else {})
 
     def _received(self, phases: np.ndarray) -> Recorded:
-        amplitudes, count = self._wave.received().astype(complex), self._case.record.harmonics
+        amplitudes, count = self._balance.received(), self._case.record.harmonics
         recorded: Recorded = {"received": (("step_time", "receiver"), in_time(amplitudes, phases))}
         # Re(u e^(−iθ)) is |u| sin(θ + φ), where φ is the angle of i ū.
         phasors = np.pad(1j * amplitudes.conj(), [(0, count), (0, 0)])[:count]

@@ -22,7 +22,8 @@ _NEAR_CUT_OFF = 0.02
 _ECHO, _MORE_NODES = 0.01, 2.2
 
 
-def _margin(case: Case) -> float:
+def penalty_margin(case: Case) -> float:
+    """Return the penalty over the least that is coercive."""
     penalty, q = case.numerics.penalty, case.numerics.degree
     if penalty is None or penalty == "sharp":
         return _MARGIN
@@ -79,5 +80,5 @@ def axes_of(case: Case, lines: Lines, degree: int, wavenumbers: Sequence[float],
                 "layer", wavenumber, nepers, 1.0 if is_box else float(f"{cosine:.1g}"), _nodes_per_neper(case)
             )
         is_radius, robin = case.geometry.revolved and axis == 1, case.boundaries.robin_coefficient or 0.0
-        axes.append(Axis(edges, degree, (ends[0], ends[1]), is_radius, _margin(case), robin))
+        axes.append(Axis(edges, degree, (ends[0], ends[1]), is_radius, penalty_margin(case), robin))
     return axes

@@ -83,7 +83,7 @@ class GridCells(Cells):
     def _zeros(self) -> np.ndarray:
         return np.zeros(self.shape, self.dtype)
 
-    def _through_layers(self, values: np.ndarray) -> np.ndarray:
+    def through_layers(self, values: np.ndarray) -> np.ndarray:
         """Return a coefficient of the inner nodes, continued through the layers."""
         sizes = zip(values.shape, self.axes, strict=True)
         widths = [(axis.inner.start, len(axis) - axis.inner.stop) if size > 1 else (0, 0) for size, axis in sizes]
@@ -102,7 +102,11 @@ class GridCells(Cells):
         else:
             by_material = np.array([each.k for each in materials]) / [each.rho * each.c**2 for each in materials]
             values = self.medium.mean(by_material * self.case.medium.k_scale, Factor.COMPLIANCE)
-        weights = (self._through_layers(values) * self._volumes).astype(self.dtype)
+        return (self.through_layers(values) * self.nonlinear_weights).astype(self.dtype)
+
+    @property
+    def nonlinear_weights(self) -> np.ndarray:
+        weights = self._volumes.copy()
         # A layer makes no harmonics, except where a side's plane wave runs along it.
         for index, axis in enumerate(self.axes):
             if not any(normal != index for normal in plane_sources(self.case).values()):
@@ -142,7 +146,7 @@ class GridCells(Cells):
             is_far = (np.arange(self.axes[0].inner.stop - self.axes[0].inner.start) > self.degree) == ("xmin" in driven)
             admittance = np.where(is_far, medium.admittance(harmonic, is_driven=False), admittance)
         inertia = (1 + 1j * harmonic.damping) * harmonic.omega**2 * medium.compliance(harmonic)
-        kappa, inertia, admittance = map(self._through_layers, (medium.stiffness(harmonic), inertia, admittance))
+        kappa, inertia, admittance = map(self.through_layers, (medium.stiffness(harmonic), inertia, admittance))
         return GridOperator(self.axes, kappa, inertia, admittance, self.dtype)
 
     def _helmholtz(self, harmonic: Harmonic, last: Helmholtz | None) -> Helmholtz:
@@ -152,18 +156,24 @@ class GridCells(Cells):
         return sizing_of(self.case).harmonic_bytes(Size(self.dimension, math.prod(self.shape), 1))
 
     def inertia(self, harmonic: Harmonic, field: np.ndarray) -> np.ndarray:
-        inertia = harmonic.omega**2 * self._through_layers(self.medium.compliance(harmonic))
+        inertia = harmonic.omega**2 * self.through_layers(self.medium.compliance(harmonic))
         return inertia.astype(self.dtype) * self._volumes * field
 
     def at_quadrature(self, cells: "GridCells", field: np.ndarray, out: np.ndarray) -> None:
         if cells is self:
             out[...] = field
-            return
+        else:
+            self._transfer_from(cells)(field, out)
+
+    def from_quadrature(self, cells: "GridCells", weighted: np.ndarray) -> np.ndarray:
+        return weighted if cells is self else self._transfer_from(cells).transposed(weighted, cells._zeros())
+
+    def _transfer_from(self, cells: "GridCells") -> Interpolation:
         if cells.key not in self._transfers:
             # A wave that runs along a side goes on through its layer, so the last value does too.
             places = [each.ravel() for each in self.coordinates]
             self._transfers[cells.key] = Interpolation(cells.axes, places, self.dtype)
-        self._transfers[cells.key](field, out)
+        return self._transfers[cells.key]
 
     def interpolated(self, cells: "GridCells", field: np.ndarray) -> np.ndarray:
         values = self._zeros()
@@ -173,10 +183,12 @@ class GridCells(Cells):
     def tested(self, weighted: np.ndarray) -> np.ndarray:
         return weighted
 
-    def add_what_lies_beyond(self, harmonic: Harmonic, made: np.ndarray) -> None:
-        for index, nodes, sheet, speed in self._open_sides:
+    def add_what_lies_beyond(self, harmonic: Harmonic, made: np.ndarray, transposed: bool = False) -> None:
+        for index, nodes, sheet, speed in self._open_sides[:: -1 if transposed else 1]:
             at_side = (slice(None),) * index + (nodes,)
-            made[at_side] += 0.5j / harmonic.omega * speed * along(sheet, made[at_side], index)
+            made[at_side] += (
+                0.5j / harmonic.omega * speed * along(sheet.T if transposed else sheet, made[at_side], index)
+            )
 
     @cached_property
     def _open_sides(self) -> list[tuple[int, slice, np.ndarray, np.ndarray]]:
@@ -187,7 +199,7 @@ class GridCells(Cells):
             sides = axis.has("layer") + [side for side in axis.has("absorbing") if (index, side) not in closed]
             # The nonlinearity goes on through a layer along which a plane wave runs.
             for side in () if any(normal != index for normal in normals) else sides:
-                found.append((index, *axis.sheet(side), self._through_layers(self.medium.speed).take([-side], index)))
+                found.append((index, *axis.sheet(side), self.through_layers(self.medium.speed).take([-side], index)))
         return found
 
     def indices(self, cells: np.ndarray) -> np.ndarray:
@@ -265,7 +277,7 @@ class GridCells(Cells):
         return values
 
     def from_stored(self, values: np.ndarray) -> np.ndarray:
-        return self._through_layers(values[(slice(1, -1),) * self.dimension])
+        return self.through_layers(values[(slice(1, -1),) * self.dimension])
 
     def stored_gradient(self, field: np.ndarray) -> Iterator[np.ndarray]:
         return (self.stored(along(axis.gradient, field, index)) for index, axis in enumerate(self.axes))
@@ -298,7 +310,7 @@ class GridCells(Cells):
         return own_lines.zones_to_hold(self.case, solved, accuracy)
 
     def _layout(self, field: np.ndarray) -> own_lines.Solved:
-        return own_lines.Solved(self.axes, field, self.is_clear, self.medium.speed)
+        return own_lines.Solved(self.axes, field, self.is_clear, self.medium.speed, self.may_scatter)
 
 
 def _without_even_axes(values: np.ndarray) -> np.ndarray:

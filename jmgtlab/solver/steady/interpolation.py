@@ -32,3 +32,12 @@ class Interpolation:
                 field = along(self._matrices[index], field, index)
             out[tuple(self._written)] = field
         return out
+
+    def transposed(self, values: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Write the load of weighted values at the places into `out`, and return it."""
+        if all(matrix.shape[0] for matrix in self._matrices):
+            values = values[tuple(self._written)]
+            for index in np.argsort([matrix.shape[1] / matrix.shape[0] for matrix in self._matrices]).tolist():
+                values = along(self._matrices[index].T, values, index)
+            out[tuple(self._read)] = values
+        return out

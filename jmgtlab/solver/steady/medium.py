@@ -57,21 +57,55 @@ class Harmonic(NamedTuple):
 class Medium:
     """A case's medium on some cells. `arrange` lays a coefficient out so that it broadcasts against their fields."""
 
-    def __init__(self, case: Case, shares: Shares, arrange: Callable[[Nodal], np.ndarray]) -> None:
+    def __init__(
+        self, case: Case, shares: Shares, arrange: Callable[[Nodal], np.ndarray], speed_ratio: np.ndarray | None = None
+    ) -> None:
         self.case, self._shares, self._arrange = case, shares, arrange
         materials = derived.materials(case)
         rho, c, phase_speed = np.array([(each.rho, each.c, each.phase_speed) for each in materials]).T
-        self._weights = 1 / (rho * c**2)
+        self._weights, self._ratio = 1 / (rho * c**2), speed_ratio
         # A map's own factor is that of the real compressibility at the source's frequency.
         self._real = (1 - np.array([each.loss_tangent() for each in materials]) ** 2) / (rho * phase_speed**2)
         self._projected = arrange(shares.projected(self._real, Factor.COMPLIANCE))
+        if speed_ratio is not None:
+            self._projected = self._projected / speed_ratio**2
         self.density = arrange(shares.projected(rho, Factor.DENSITY))
         self.load_weight = self.mean(self._weights, Factor.COMPLIANCE)
         self._lossy_weight = self.mean(self._weights * [each.b / each.c**2 for each in materials], Factor.LOSS)
         self.viscous_time = self._lossy_weight / self.load_weight
 
     def mean(self, by_material: np.ndarray, factor: Factor) -> np.ndarray:
-        return self._arrange(self._shares.mean(by_material, factor))
+        def stated(values: np.ndarray) -> np.ndarray:
+            return self._arrange(self._shares.mean(values, factor))
+
+        if self._ratio is None or factor in (Factor.NONE, Factor.DENSITY):
+            return stated(by_material)
+        if factor != Factor.LOSS:
+            return stated(by_material) * (self._ratio if factor == Factor.SPEED else self._ratio**-2)
+        # A stated attenuation is held, and so is a stated b.
+        attenuating = by_material * np.array([each.attenuation > 0 for each in derived.materials(self.case)])
+        return stated(attenuating) / self._ratio + stated(by_material - attenuating) / self._ratio**4
+
+    def faster(self, ratio: np.ndarray) -> "Medium":
+        """Return the case's medium with c times this ratio at each node."""
+        return Medium(self.case, self._shares, self._arrange, ratio)
+
+    def share_of(self, by_material: np.ndarray, factor: Factor = Factor.COMPLIANCE) -> np.ndarray:
+        """Return the mean of values (material,) at each node, where each material counts by its compressibility."""
+        return self.mean(by_material * self._weights, factor) / self.load_weight
+
+    @property
+    def local_speed(self) -> np.ndarray:
+        """The c by which a change of c is divided to give the relative change of the compressibility."""
+        return self._local([each.c for each in derived.materials(self.case)], Factor.SPEED)
+
+    @property
+    def local_density(self) -> np.ndarray:
+        """The same for ρ."""
+        return self._local([each.rho for each in derived.materials(self.case)], Factor.DENSITY)
+
+    def _local(self, typical: list[float], factor: Factor) -> np.ndarray:
+        return self.mean(np.ones(len(typical)), factor) / self.share_of(1 / np.array(typical))
 
     @property
     def speed(self) -> np.ndarray:
@@ -81,6 +115,11 @@ class Medium:
     def stiffness(self, harmonic: Harmonic) -> np.ndarray:
         """Return κ."""
         return (1 + harmonic.viscosity * self.viscous_time) / self.density
+
+    def stiffness_change(self, now: Harmonic, later: Harmonic) -> np.ndarray:
+        """Return the change of κ between two values of τ, each with its own b."""
+        before, after = (each.viscosity * np.array(each.viscous_times) for each in (now, later))
+        return self.share_of(after - before, Factor.LOSS) / self.density
 
     def compliance(self, harmonic: Harmonic) -> np.ndarray:
         """Return μ."""

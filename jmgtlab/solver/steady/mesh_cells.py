@@ -36,14 +36,14 @@ class MeshCells(Cells):
         case, space = problem.case, problem.space
         self.shape, self._space = space.shape, space
         self.dtype = np.complex64 if derived.precision(case) == "single" else np.complex128
-        self._rule = space.medium_rule(3 * space.element.degree)
+        self.rule = space.medium_rule(3 * space.element.degree)
         self._penalties = space.penalties(case.numerics.penalty or "sharp", case.numerics.face_size)
-        self._is_matched = isinstance(case.geometry, BuiltShape) and bool(case.geometry.absorbing_layer)
-        self._weights = self._rule.weights * (self._stretched(self._rule.points)[0] if self._is_matched else 1)
+        self.is_matched = isinstance(case.geometry, BuiltShape) and bool(case.geometry.absorbing_layer)
+        self._weights = self.rule.weights * (self.stretched(self.rule.points)[0] if self.is_matched else 1)
         self._stiffness = self._stiffness_of(space.inverse_density)
         self._from_others: tuple[MeshCells | None, sparse.csr_array] = None, self._stiffness
 
-    def _stretched(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def stretched(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the layer's factors on μ and on κ at points (cell, point, axis). The second is a tensor.
 
         A point at the depth d moves outwards by i nepers (d/L)³/K, with the fundamental's K for every harmonic.
@@ -73,8 +73,8 @@ class MeshCells(Cells):
     def _stiffness_of(self, kappa: Nodal) -> sparse.csr_array:
         assembler = cast(SimplexAssembler, assembler_of(self._space))
         matrix = assembler.stiffness(kappa, self._penalties).as_scipy()
-        if self._is_matched:
-            tensors = self._stretched(self._space.nodes)[1] - np.eye(self._space.domain.dimension)
+        if self.is_matched:
+            tensors = self.stretched(self._space.nodes)[1] - np.eye(self._space.domain.dimension)
             tensors *= kappa.first(self.shape[0])[..., None, None]
             for part, unit in ((tensors.real, 1), (tensors.imag, 1j)):
                 matrix = matrix + unit * assembler.stretched_stiffness(part, self._penalties).as_scipy()
@@ -86,11 +86,15 @@ class MeshCells(Cells):
 
     def _at_points(self, values: np.ndarray) -> np.ndarray:
         """Return a coefficient at the quadrature points, as (cell, point) or (cell, 1)."""
-        return values if values.shape[1] == 1 else self._rule.values(values)
+        return values if values.shape[1] == 1 else self.rule.values(values)
 
     @cached_property
     def nonlinearity(self) -> np.ndarray:
-        return self.problem.k_at(self._rule.points) * self._at_points(self.medium.load_weight) * self._weights
+        return self.problem.k_at(self.rule.points) * self._at_points(self.medium.load_weight) * self._weights
+
+    @property
+    def nonlinear_weights(self) -> np.ndarray:
+        return self._weights
 
     @property
     def coordinates(self) -> list[np.ndarray]:
@@ -125,31 +129,31 @@ class MeshCells(Cells):
         if harmonic.number > 1:
             lost = np.clip((self._cell_phases(harmonic.number) - _CARRIED) / (_LOST - _CARRIED), 0, 1)
             inertia = inertia * (1 + 1j * _DAMPING * lost[:, None] ** 2)
-        if self._space.layer_damping is not None and not self._is_matched:
+        if self._space.layer_damping is not None and not self.is_matched:
             inertia = inertia * (1 + 1j * self._space.layer_damping.first(self.shape[0]) / harmonic.omega) ** 2
         return self._at_points(inertia) * self._weights
 
-    def _side_factors(self, rule: FaceRule) -> np.ndarray | float:
+    def side_factors(self, rule: FaceRule) -> np.ndarray | float:
         """Return the factor (face, point) on an absorbing side's term, which a matched layer stretches.
 
         It is 0 behind a layer along which a side's plane wave runs, or that wave would not stay plane.
         """
-        if not self._is_matched:
+        if not self.is_matched:
             return 1.0
         depths = rule.points - cast(BuiltShape, self.case.geometry).clip(rule.points)
         is_behind = np.vecdot(depths, rule.normals) > (self.case.geometry.absorbing_layer or 0.0) / 2
         ways = list(plane_sources(self.case).values())
         is_along = (np.abs(rule.normals[..., ways]) < 0.5).any(axis=-1)
-        return self._stretched(rule.points)[0] * ~(is_behind & is_along)
+        return self.stretched(rule.points)[0] * ~(is_behind & is_along)
 
     def _matrix(self, harmonic: Harmonic) -> sparse.csr_array:
-        problem, space, basis = self.problem, self._space, self._rule.basis
+        problem, space, basis = self.problem, self._space, self.rule.basis
         blocks = -(1 + 1j * harmonic.damping) * (basis.T * self._mass_weights(harmonic)[:, None]) @ basis
         driven = np.intersect1d(problem.labels.absorbing, np.concatenate(problem.labels.sources))
         for faces, is_driven in ((driven, True), (np.setdiff1d(problem.labels.absorbing, driven), False)):
             rule = space.face_rule(space.domain.owned_faces(faces))
             admittance = np.broadcast_to(self.medium.admittance(harmonic, is_driven), self.shape)
-            weights = rule.weights * rule.values(admittance) * self._side_factors(rule)
+            weights = rule.weights * rule.values(admittance) * self.side_factors(rule)
             where = rule.cells[:, None, None], rule.nodes[:, :, None], rule.nodes[:, None, :]
             np.add.at(blocks, where, (rule.basis.T * weights[:, None]) @ rule.basis)
         within_cells = sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
@@ -174,10 +178,13 @@ class MeshCells(Cells):
         return sizing_of(self.case).harmonic_bytes(Size.of(self.problem))
 
     def inertia(self, harmonic: Harmonic, field: np.ndarray) -> np.ndarray:
-        return self.tested(self._mass_weights(harmonic) * self._rule.values(field)).astype(self.dtype)
+        return self.tested(self._mass_weights(harmonic) * self.rule.values(field)).astype(self.dtype)
 
     def at_quadrature(self, cells: "MeshCells", field: np.ndarray, out: np.ndarray) -> None:
-        out[...] = self._rule.values(field)
+        out[...] = self.rule.values(field)
+
+    def from_quadrature(self, cells: "MeshCells", weighted: np.ndarray) -> np.ndarray:
+        return self.tested(weighted)
 
     def interpolated(self, cells: "MeshCells", field: np.ndarray) -> np.ndarray:
         points = self._space.nodes.reshape(-1, self._space.domain.dimension)
@@ -186,23 +193,24 @@ class MeshCells(Cells):
         return (self._from_others[1] @ field.ravel()).reshape(self.shape).astype(self.dtype)
 
     def tested(self, weighted: np.ndarray) -> np.ndarray:
-        return weighted @ self._rule.basis
+        return weighted @ self.rule.basis
 
-    def add_what_lies_beyond(self, harmonic: Harmonic, made: np.ndarray) -> None:
+    def add_what_lies_beyond(self, harmonic: Harmonic, made: np.ndarray, transposed: bool = False) -> None:
         # The nonlinearity goes on through a layer.
         if not self.case.geometry.absorbing_layer:
             cells, sheets = self._open_sides
+            sheets = sheets.mT if transposed else sheets
             np.add.at(made, cells, 0.5j / harmonic.omega * (sheets @ made[cells, :, None])[..., 0])
 
     @cached_property
     def _open_sides(self) -> tuple[np.ndarray, np.ndarray]:
         """The cell of each open face, and the map (face, node, node) from its load to c times that of its density."""
-        space, labels, basis = self._space, self.problem.labels, self._rule.basis
+        space, labels, basis = self._space, self.problem.labels, self.rule.basis
         rule = space.face_rule(space.domain.owned_faces(np.setdiff1d(labels.absorbing, np.concatenate(labels.sources))))
         on_faces = np.zeros((len(rule.cells), self.shape[1], self.shape[1]))
         where = np.arange(len(rule.cells))[:, None, None], rule.nodes[:, :, None], rule.nodes[:, None, :]
         on_faces[where] = (rule.basis.T * (space.c[rule.cells, None] * rule.weights)[:, None]) @ rule.basis
-        return rule.cells, on_faces @ np.linalg.inv((basis.T * self._rule.weights[rule.cells, None]) @ basis)
+        return rule.cells, on_faces @ np.linalg.inv((basis.T * self.rule.weights[rule.cells, None]) @ basis)
 
     def load(self, drive: Drive, harmonic: Harmonic) -> np.ndarray:
         space, total = self._space, np.zeros(self.shape, complex)
@@ -214,7 +222,7 @@ class MeshCells(Cells):
                 tests = space.nitsche_tests(rule, kappa, self._penalties)
                 np.add.at(total, rule.cells, factor * tests(drive.given[harmonic.number - 1]))
         # A side's source goes on through the layers beside it, so that a plane wave stays plane.
-        return (total * self._stretched(space.nodes)[0] if self._is_matched else total).astype(self.dtype)
+        return (total * self.stretched(space.nodes)[0] if self.is_matched else total).astype(self.dtype)
 
     def indices(self, cells: np.ndarray) -> np.ndarray:
         return cells[:, None] * self.shape[1] + np.arange(self.shape[1])

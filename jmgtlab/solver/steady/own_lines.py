@@ -44,6 +44,7 @@ class Solved(NamedTuple):
     field: np.ndarray
     is_clear: np.ndarray | bool
     speed: np.ndarray
+    may_scatter: bool
 
     @property
     def inner(self) -> tuple[slice, ...]:
@@ -68,10 +69,10 @@ class OwnLines(NamedTuple):
     wavenumbers: list[float]
 
 
-def _axes_with_detail(case: Case) -> set[int]:
+def _axes_with_detail(case: Case, fundamental: Solved) -> set[int]:
     """Return the axes along which a point source, an interface or a change of k may send a harmonic any way."""
-    has_points = any(source.position for source in case.sources)
-    return set(range(built(case.geometry).dimension)) if has_points else derived.varying_axes(case)
+    is_anywhere = fundamental.may_scatter or any(source.position for source in case.sources)
+    return set(range(built(case.geometry).dimension)) if is_anywhere else derived.varying_axes(case)
 
 
 def slants(case: Case, fundamental: Solved) -> np.ndarray:
@@ -80,7 +81,7 @@ def slants(case: Case, fundamental: Solved) -> np.ndarray:
     field = fundamental.field / (np.abs(fundamental.field).max() or 1)
     whole, found = np.sum(energies * np.abs(field[fundamental.inner]) ** 2), np.ones(len(fundamental.axes))
     for index, axis in enumerate(fundamental.axes):
-        if whole and index not in _axes_with_detail(case):
+        if whole and index not in _axes_with_detail(case, fundamental):
             slopes = np.abs(along(axis.slopes, field, index)[fundamental.inner]) * fundamental.speed / omega
             found[index] = _STEEPEST * np.sqrt(np.sum(energies * slopes**2) / whole)
     return _SLANTS[np.searchsorted(_SLANTS, np.minimum(found, 1) * (1 - 1e-9))]
@@ -145,7 +146,9 @@ def for_harmonics(case: Case, need: Need, fundamental: Solved, below: Solved) ->
     stated, degree = case.numerics.degree, max(case.numerics.degree, _DEGREE)
     omega, slant = 2 * np.pi * min(derived.frequencies(case)) * need.number, slants(case, fundamental)
     # A line is cheap enough to be taken whole, and a scatterer sends a recorded harmonic everywhere.
-    is_whole = len(below.axes) == 1 or (len(_axes_with_detail(case)) > 1 and need.number <= case.record.harmonics + 1)
+    is_whole = len(below.axes) == 1 or (
+        len(_axes_with_detail(case, fundamental)) > 1 and need.number <= case.record.harmonics + 1
+    )
     ends = _ends_of_the_beam(below, 0.0 if is_whole else _box_error(case, need.error))
     spans = [_span(case, ends[index], axis, index) for index, axis in enumerate(fundamental.axes)]
     lengths = np.ptp(spans, axis=1)
@@ -159,7 +162,7 @@ def for_harmonics(case: Case, need: Need, fundamental: Solved, below: Solved) ->
         radians = slowest.reshape(len(sizes), -1).min(axis=1) / (omega * slant[index])
         do_stated_carry &= bool((sizes <= radians * cell_phase(stated, need.error, path)).all())
         # Smaller stated cells may be there for such a detail.
-        has_detail = index in _axes_with_detail(case)
+        has_detail = index in _axes_with_detail(case, fundamental)
         coarsest = (sizes if has_detail else 2 * sizes.max()) * (degree + 1) / (stated + 1)
         breaks = np.array([end for region in case.regions for end in region.ranges.get(index, ())])
         wanted = np.minimum(radians * cell_phase(degree, need.error, path), coarsest)

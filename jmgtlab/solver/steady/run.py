@@ -58,7 +58,14 @@ def _kept_for(problem: Problem, may_scatter: bool) -> _Kept:
     return kept
 
 
-def balanced(problem: Problem, progress: Progress, coarser: Balance | None = None, may_scatter: bool = False) -> Balance:
+def kept_cells(problem: Problem) -> Cells:
+    """Return the problem's own cells, with any factors that its space has kept, and solve nothing."""
+    return _kept_for(problem, may_scatter=False).root
+
+
+def balanced(
+    problem: Problem, progress: Progress, coarser: Balance | None = None, may_scatter: bool = False
+) -> Balance:
     """Return the finished search for the problem's periodic wave.
 
     It starts from a `coarser` one of the same case, or else from the last one on the same space. With

@@ -51,6 +51,19 @@ def solve(balance: Balance, kept: list[Cells], last: Balance | None) -> None:
         _raise_the_nonlinearity(balance, choice)
 
 
+def resume(balance: Balance) -> None:
+    """Solve again after a small change of the medium, with the same harmonics on the same cells."""
+    fields, balance.sweeps = list(balance.wave.fields), 0
+    try:
+        if balance.problem.is_linear:
+            balance.solve_each(range(1, len(fields) + 1), balance.goal)
+        else:
+            _converges_as_it_is(balance, None, balance.goal, may_drop=False)
+    except (_Diverged, NoSteadyState):
+        balance.wave.fields[:] = fields
+        raise refusals.no_convergence(balance.case, balance.wave, 0.0) from None
+
+
 def _scale_from(balance: Balance, last: Balance) -> None:
     """Take over another wave on the same cells, scaled as a weak wave would be, if it is near enough."""
     gain, theirs, ours = balance.drive.times_that_of(last.drive), last.problem.nodal_k, balance.problem.nodal_k
@@ -104,7 +117,7 @@ def _settle(balance: Balance, choice: HarmonicChoice, goal: float, may_drop: boo
         may_drop = False
 
 
-def _converges_as_it_is(balance: Balance, choice: HarmonicChoice, goal: float, may_drop: bool) -> bool:
+def _converges_as_it_is(balance: Balance, choice: HarmonicChoice | None, goal: float, may_drop: bool) -> bool:
     """Sweep until the change is under the goal, and return True, or until the harmonics change, and return False."""
     mixing, best, since, balance.rough_peaks = None, np.inf, 0, None
     while balance.sweeps < _MOST_SWEEPS and since <= _PATIENCE:
@@ -112,7 +125,7 @@ def _converges_as_it_is(balance: Balance, choice: HarmonicChoice, goal: float, m
         spectrum = balance.sweep(max(goal, min(best, ROUGH) / 30) / 3)
         if not balance.change < 1e3:
             break
-        if choice.adapt(spectrum, may_drop):
+        if choice and choice.adapt(spectrum, may_drop):
             return False
         if balance.change <= goal:
             return True

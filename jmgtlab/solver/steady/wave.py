@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array
 
+from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.receivers import receiver_rule
 from jmgtlab.solver.steady.cells import Cells
 
@@ -27,9 +28,8 @@ class Wave(NamedTuple):
         samplers = {cells: cells.sampler(points) for cells in set(self.cells)}
         return np.array([samplers[cells] @ field.ravel() for cells, field in zip(*self, strict=True)])
 
-    def received(self) -> np.ndarray:
+    def received(self, problem: Problem) -> np.ndarray:
         """Return the complex amplitudes (harmonic, row) of the mean pressure on each receiving element."""
-        problem = self.cells[0].problem
         if not problem.case.receivers:
             return np.zeros((len(self.fields), 0), complex)
         readers: WeakKeyDictionary[Cells, csr_array] = problem.kept("readers", WeakKeyDictionary)

@@ -1,0 +1,1 @@
+"""Recovering a map of the medium from measured harmonics."""

@@ -1,0 +1,61 @@
+"""The unknown map, as values on a regular lattice that are smooth sums of cosines."""
+
+from functools import reduce
+from itertools import product
+
+import numpy as np
+from scipy import fft, ndimage, sparse
+
+# The lattice has so many points to the smoothing length.
+_POINTS_PER_LENGTH = {1: 12, 2: 4, 3: 2}
+
+
+class Pixels:
+    """A lattice over `bounds` (2, axis).
+
+    Coefficients that are white noise give a map of size about 1, which varies over the `length`. So a penalty on their
+    squares is one on the map's size and roughness, as in a Matérn prior.
+    """
+
+    def __init__(self, bounds: np.ndarray, length: float) -> None:
+        self.length, dimension = length, bounds.shape[1]
+        counts = np.ceil(np.ptp(bounds, axis=0) / length * _POINTS_PER_LENGTH[dimension]).astype(int) + 1
+        self.axes = [np.linspace(low, high, count) for (low, high), count in zip(bounds.T, counts, strict=True)]
+        self.shape, self.size = tuple(counts), int(counts.prod())
+        phases = ((np.pi * np.arange(len(axis)) * length / np.ptp(axis)) ** 2 for axis in self.axes)
+        spectrum = (1 + reduce(np.add.outer, phases)) ** -(0.75 + dimension / 4)
+        self._spectrum = spectrum / np.sqrt(np.mean(spectrum**2))
+
+    def map_of(self, coefficients: np.ndarray) -> np.ndarray:
+        return fft.idctn(self._spectrum * coefficients.reshape(self.shape), norm="ortho")
+
+    def by_coefficients(self, gradient: np.ndarray) -> np.ndarray:
+        """Return a gradient by the coefficients, from the one by the map."""
+        return (self._spectrum * fft.dctn(gradient, norm="ortho")).ravel()
+
+    def interpolation(self, places: list[np.ndarray]) -> sparse.csr_array:
+        """Return the matrix from a flat map to flat places, whose axes broadcast. It gives 0 beyond the lattice."""
+        lows, shares, is_within = [], [], np.ones((), bool)
+        for axis, own in zip(self.axes, places, strict=True):
+            steps = (own - axis[0]) / (axis[1] - axis[0])
+            lows.append(np.clip(np.floor(steps), 0, len(axis) - 2).astype(int))
+            shares.append(steps - lows[-1])
+            is_within = is_within & (np.abs(shares[-1] - 0.5) < 0.5 + 1e-6)
+        columns, weights = [], []
+        for corner in product((0, 1), repeat=len(places)):
+            columns.append(np.ravel_multi_index([low + end for low, end in zip(lows, corner, strict=True)], self.shape))
+            own = (share if end else 1 - share for share, end in zip(shares, corner, strict=True))
+            weights.append(reduce(np.multiply, own, is_within))
+        starts = len(columns) * np.arange(is_within.size + 1)
+        entries = np.stack(weights, -1).ravel(), np.stack(columns, -1).ravel(), starts
+        return sparse.csr_array(entries, (is_within.size, self.size))
+
+    def spot(self, place: tuple[int, ...], radius: float) -> np.ndarray:
+        """Return a Gaussian of height 1 about one of the lattice's points."""
+        offsets = (((axis - axis[index]) / radius) ** 2 for axis, index in zip(self.axes, place, strict=True))
+        return np.exp(-reduce(np.add.outer, offsets) / 2)
+
+    def under_spots(self, gradient: np.ndarray, radius: float) -> np.ndarray:
+        """Return the sum of a gradient times the `spot` about each point."""
+        radii = np.array([radius / (axis[1] - axis[0]) for axis in self.axes])
+        return ndimage.gaussian_filter(gradient, radii, mode="constant") * np.prod(np.sqrt(2 * np.pi) * radii)
