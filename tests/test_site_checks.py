@@ -122,7 +122,7 @@ def test_a_key_has_its_kind_and_default_in_a_users_words():
     assert kinds["medium.tau"] == "number; default 0"
     assert kinds["medium.c"] == "number or map"
     assert kinds["numerics.face_size"] == '"face" or "cell_mean"; default "cell_mean"'
-    assert kinds["exact.u"] == "text; required"
+    assert kinds["exact.u"] == "string; required"
     assert kinds["regions.x"] == "pair of numbers"
     assert "regions.c" not in kinds
 

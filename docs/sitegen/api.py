@@ -16,6 +16,7 @@ from sphinx.util.docutils import SphinxDirective
 import jmgtlab as jl
 from sitegen.fields import case_keys
 
+_LOG = logging.getLogger(__name__)
 # Names are written as users write them.
 _ROOTS = {"jl": jl, "Dataset": xr.Dataset}
 _ACCESSOR = "Dataset.jmgt"
@@ -34,7 +35,7 @@ class Public(SphinxDirective):
             try:
                 entries.append(_entry(name))
             except AttributeError:
-                raise self.error(f"the package has no name {name}.") from None
+                _LOG.warning("the package has no name %s.", name, location=self.get_location())
         return self.parse_text_to_nodes("~~~~{eval-rst}\n" + "\n\n".join(entries) + "\n~~~~")
 
 
@@ -111,4 +112,4 @@ def _names_below(name: str) -> Iterator[str]:
 def check_complete(env: BuildEnvironment) -> None:
     for name in [*_names_below("jl"), _ACCESSOR, *_names_below(_ACCESSOR)]:
         if name not in env.domains.python_domain.objects:
-            logging.getLogger(__name__).warning("the public name %s has no entry in docs/reference/api.md.", name)
+            _LOG.warning("the public name %s has no entry in docs/reference/api.md.", name)

@@ -1,6 +1,7 @@
 """Reading a case's tables: the keys that each takes, and their kinds of value in a user's words."""
 
 import json
+import re
 import types
 import typing
 from dataclasses import dataclass, field
@@ -10,12 +11,12 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import WrapValidator
 from pydantic.fields import FieldInfo
 
+from jmgtlab.case.sources.source import Source
 from jmgtlab.case.tables import SHAPES, Tables
 from jmgtlab.syntax.table import Table
 
-_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", dict: "table"}
-_PLURALS = {"whole number": "whole numbers", "number": "numbers", "text": "names", "table": "tables"}
-_PLURALS["number or text"] = "numbers or texts"
+_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "string", dict: "table"}
+_NOUN = re.compile(r"\b(number|string|table|list|pair)\b")
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,24 @@ def _key(table: type[Table], name: str, dotted: str, placed: dict[tuple[type, st
     inner = _tables_in(table.model_fields[name].annotation) if name in table.model_fields else []
     if len(inner) == 1:
         key.introduction = introduction_of(inner[0])
-        for each in inner[0].descriptions():
-            owner = next((base for base in inner[0].__mro__ if each in get_annotations(base)), inner[0])
+        for each, owner in _owners(inner[0]).items():
             if (owner, each) in placed:
                 key.shared.append(placed[owner, each])
             else:
                 placed[owner, each] = f"{dotted}.{each}"
                 key.below.append(_key(inner[0], each, f"{dotted}.{each}", placed))
     return key
+
+
+def _owners(table: type[Table]) -> dict[str, type]:
+    """Return a table's keys in the order that they are shown, each with the class that declares it."""
+    owners = {
+        name: next((base for base in table.__mro__ if name in get_annotations(base)), table)
+        for name in table.descriptions()
+    }
+    # A source's frequency and pressure matter more than the keys of an array, which it inherits.
+    first = [name for name in table.model_fields if owners[name] is Source]
+    return {name: owners[name] for name in [*first, *owners]}
 
 
 def _keys_of_shapes() -> list[Key]:
@@ -107,8 +118,7 @@ def _kinds(annotation: object) -> list[str]:
     if origin is Literal:
         return [json.dumps(part) for part in parts]
     if origin is tuple:
-        item = _either(_kinds(parts[0]))
-        items = _PLURALS.get(item, item.replace("list of", "lists of").replace("pair of", "pairs of"))
+        items = _NOUN.sub(r"\1s", _either(_kinds(parts[0])))
         return [f"{'pair' if len(parts) == 2 and parts[1] is not ... else 'list'} of {items}"]
     return ["table" if _tables_in(annotation) else _WORDS[origin or annotation]]
 
