@@ -15,6 +15,7 @@ from jmgtlab.case.model import Case, require_case
 from jmgtlab.case.printing import units_of
 from jmgtlab.errors import CaseError, JmgtlabError, JmgtlabWarning
 from jmgtlab.fitting import report
+from jmgtlab.fitting.hydrophone import face_of
 from jmgtlab.fitting.search import Search
 from jmgtlab.fitting.stand_in import SteadyTrials, anchored
 from jmgtlab.fitting.targets import Target, targets_of
@@ -41,6 +42,7 @@ def fit(
     vary: Mapping[str, Sequence[float | str]],
     *,
     noise: ArrayLike | None = None,
+    hydrophone: float | str | Mapping[str, object] | None = None,
     client: "Client | None" = None,
     workers: int | None = None,
     cache: bool | PathLike = True,
@@ -59,6 +61,7 @@ def fit(
     measured : xarray.DataArray, path or list of these
         Traces or scans: arrays like ``ds.probe_u`` or ``ds.jmgt.sample(...)``, or files that `read_measurement` reads.
         An array is in SI units unless it has a `units` attribute. A trace with no position is at the case's probes.
+        Arrays like ``ds.received`` or ``ds.received_harmonics`` are compared with the case's receivers.
     vary : mapping
         The lower and upper bound of each key, in SI units or with a unit, as in ``{"tau": (0, "100 ns")}``. You may
         also vary "scale", which multiplies the computed values, and "delay", which is how late the measured traces are.
@@ -66,6 +69,10 @@ def fit(
     noise : float, str, array or list of these, optional
         The data's standard deviation, in their SI unit. A list has one value for each measurement. By default it is
         estimated from the residuals.
+    hydrophone : float, str or mapping, optional
+        The diameter of the hydrophone, in m or with a unit. The model is then the mean pressure on a disc of that size
+        at each measured point, which faces the first source. For another shape or aim, give the keys of a receiver's
+        `transducer` without its position. By default the hydrophone is a point.
     client : distributed.Client, optional
         A Dask cluster on which to solve. By default the runs are solved on this machine.
     workers : int, optional
@@ -110,6 +117,9 @@ def fit(
     if any(target.unit == "V" for target in targets) and "scale" not in roles:
         raise CaseError('measured: is in volts. Read it with a sensitivity, or vary "scale", which is then in V/Pa.')
     weights = _weights(targets, noise)
+    face = None if hydrophone is None else face_of(hydrophone, case)
+    if face and any(target.name == "intensity" for target in targets):
+        raise CaseError("hydrophone: a face reads a pressure, and no intensity. Fit the steady_rms that it came from.")
     # The fitted delay of a lone source stands for all of it.
     delays_source = "delay" in roles and len(case.sources) == 1
     case = with_exponents_stated(case.replace(delay=0) if delays_source else case, unknowns)
@@ -133,7 +143,7 @@ def fit(
                 advance(next(done))
             return outcomes
 
-        trials = Trials(base, targets, unknowns, run)
+        trials = Trials(base, targets, unknowns, run, face)
         search, place = _searched(trials, steady, weights, noise is None)
         model, residual, serial = search.trials.modelled(place), search.residual(place), search.correlation(place)
         assert model is not None
@@ -150,7 +160,7 @@ def fit(
         for index, (target, part) in enumerate(zip(targets, search.by_target(model), strict=True)):
             result = result.merge(report.comparison(target, part, index), compat="no_conflicts")
     fitted = base.replace(**trials.changes(place), snapshots=case.record.snapshots, times=case.record.times)
-    fitted = fitted.replace(heat_source=case.record.heat_source)
+    fitted = fitted.replace(heat_source=case.record.heat_source, receivers=fitted.receivers or case.receivers)
     if delays_source:
         fitted = _delayed(fitted, trials.value_of(place, "delay", 0.0))
     best_run = trials.attrs(place)

@@ -22,7 +22,7 @@ class SteadyTrials(Trials):
     """
 
     def __init__(self, stepped: Trials, steady: Case) -> None:
-        super().__init__(steady, stepped.targets, stepped.unknowns, stepped.run)
+        super().__init__(steady, stepped.targets, stepped.unknowns, stepped.run, stepped.hydrophone)
         self._stepped, self._offsets = stepped, [0.0 * each.data for each in stepped.targets]
 
     def prepare(self, places: Iterable[np.ndarray]) -> None:

@@ -12,6 +12,7 @@ from jmgtlab.case import derived
 from jmgtlab.case.instruments.quantities import SCANNED
 from jmgtlab.case.model import Case
 from jmgtlab.errors import CaseError, ResultError
+from jmgtlab.fitting.hydrophone import scanned
 from jmgtlab.fitting.measurement import read_measurement
 from jmgtlab.results.acoustics.phasors import phasors_at
 from jmgtlab.results.files import storage
@@ -21,6 +22,7 @@ from jmgtlab.syntax.text import suggestion
 from jmgtlab.syntax.units import to_si
 
 _OF_HARMONICS = ("harmonics", "harmonic_phases")
+_OF_RECEIVERS = {"received_harmonics": "harmonics", "received_phases": "harmonic_phases"}
 # The first of these are a tone's last period's, and the others the whole run's.
 _STEADY_FIELDS = (*SCANNED, "harmonic_phases")
 _FIELDS = (*_STEADY_FIELDS, "u_max", "u_min", "exposure")
@@ -68,6 +70,7 @@ class Target:
         self._clock = next((str(dim) for dim in array.dims if dim in ("step_time", "time")), None)
         self.is_trace = self._clock is not None
         self.name = "probe_u" if self.is_trace else str(array.name or "harmonics" * ("harmonic" in array.dims))
+        self.name = _OF_RECEIVERS.get(self.name, self.name)
         if self.is_trace and array.name in ("u_t", "u_tt", "z_tau"):
             raise CaseError(f"measured: a trace must be of pressure, and this one is of {array.name}.")
         if not self.is_trace and self.name not in _FIELDS:
@@ -102,7 +105,24 @@ class Target:
         self.highest_harmonic = int(self.harmonics.max()) if self.name in _OF_HARMONICS else 0
         self._omega = 2 * np.pi * (derived.shared_frequency(case) or 0.0)
         self._raster = [array.sizes[dim] for dim in places] or [1]
-        self.points = self._points(case, places)
+        # The rows of the case's own `received`, if that is what was measured.
+        self.rows = self._rows(case) if "receiver" in array.coords else None
+        self.points = self._points(case, places) if self.rows is None else None
+
+    def _rows(self, case: Case) -> np.ndarray:
+        rows = np.atleast_1d(self.array["receiver"].values)
+        count = sum(each.face(case.sources).element_count or 1 for each in case.receivers)
+        if rows.dtype.kind not in "iu" or not 0 <= rows.min() <= rows.max() < count:
+            raise CaseError(
+                f"measured: its coordinate `receiver` must count the case's {count} receiving element(s), from 0. "
+                "State the receivers in the case."
+            )
+        return rows
+
+    @property
+    def is_at_probes(self) -> bool:
+        """Whether it has no places of its own, and so lies at the case's probes."""
+        return self.points is None and self.rows is None
 
     def _points(self, case: Case, places: list[Hashable]) -> np.ndarray | None:
         """Return the measured points (point, axis), or None for the case's own probes, which a fit may then move."""
@@ -129,16 +149,23 @@ class Target:
             )
         return None
 
-    def extract(self, run: xr.Dataset, probes: slice) -> Extract:
-        """Return what is kept of a run: a function of time for traces, and else the values at the measured points."""
+    def extract(self, run: xr.Dataset, probes: slice, rows: np.ndarray | None) -> Extract:
+        """Return what is kept of a run: a function of time for traces, and else the values at the measured points.
+
+        It is read from these `rows` of `received`, or with none from the `probes` or from a field.
+        """
         if self.is_trace:
             from scipy.interpolate import CubicSpline
 
-            times, signals = run["step_time"].values, run["probe_u"].values[:, probes]
+            times = run["step_time"].values
+            signals = run["probe_u"].values[:, probes] if rows is None else run["received"].values[:, rows]
             if run.jmgt.case.numerics.is_steady:
                 return CubicSpline(times, np.vstack([signals[:-1], signals[:1]]), bc_type="periodic")
             return CubicSpline(times, signals)
-        if self.is_phase:
+        if rows is not None:
+            sampled = scanned(run, self.name, rows)
+            sampled = sampled.sel(harmonic=self.harmonics) if "harmonic" in sampled.dims else sampled
+        elif self.is_phase:
             assert self.points is not None
             sampled = np.angle([phasors_at(run, self.points, number) for number in self.harmonics])
         elif "harmonic" in (sampled := run.jmgt.sample(self.points, _field(run, self.name))).dims:
@@ -188,7 +215,9 @@ def from_file(path: Path, case: Case) -> xr.DataArray:
     if not path.is_file():
         raise CaseError(f"There is no file {path}. Check the path.")
     dataset = storage.open_any(path)
-    names = [name for name in ("measured", "probe_u") if name in dataset] or list(map(str, dataset.data_vars))
+    names = [name for name in ("measured", "probe_u", "received") if name in dataset][:1] or list(
+        map(str, dataset.data_vars)
+    )
     if len(names) != 1:
         raise CaseError(f"{path.name}: must hold one array, or a result's probe_u.")
     return dataset[names[0]].rename(dataset[names[0]].attrs.get("quantity", names[0]))

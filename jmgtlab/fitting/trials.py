@@ -1,13 +1,15 @@
 """A fit's trial runs within the unknowns' bounds, and the model's values at the measured points."""
 
 import math
-from collections.abc import Callable, Iterable
-from itertools import accumulate, pairwise
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
+from jmgtlab.case import RawTable
 from jmgtlab.case.model import Case
 from jmgtlab.errors import CaseError, JmgtlabError
+from jmgtlab.fitting.hydrophone import at_points
 from jmgtlab.fitting.targets import Extract, Target
 from jmgtlab.fitting.unknowns import Unknown
 from jmgtlab.studies.jobs import Job
@@ -45,31 +47,58 @@ def _covering(case: Case, traces: list[Target], earliest_delay: float, latest_de
 def recording(case: Case, targets: list[Target], earliest_delay: float, latest_delay: float) -> Case:
     """Return the case set to record all that the targets need, and no snapshots."""
     traces = [target for target in targets if target.is_trace]
-    probes = list(case.record.probes) * any(target.points is None for target in traces)
+    probes = list(case.record.probes) * any(target.is_at_probes for target in traces)
     probes += [tuple(point) for target in traces if target.points is not None for point in target.points.tolist()]
     harmonics = max(target.highest_harmonic for target in targets)
+    receivers = case.receivers * any(target.rows is not None for target in targets)
     return _covering(case, traces, earliest_delay, latest_delay).replace(
-        probes=probes, harmonics=harmonics, snapshots=0, heat_source=bool(case.record.heat_source)
+        probes=probes, receivers=receivers, harmonics=harmonics, snapshots=0, heat_source=bool(case.record.heat_source)
     )
 
 
 class Trials:
     """The runs of a fit, kept by their place, which has one number from 0 to 1 for each unknown.
 
-    `run` solves a list of jobs, in parallel and through the cache.
+    `run` solves a list of jobs, in parallel and through the cache. With the keys of a `hydrophone`'s face, each run has
+    such a receiver at every measured point.
     """
 
     def __init__(
-        self, case: Case, targets: list[Target], unknowns: list[Unknown], run: Callable[[list[Job]], list[Outcome]]
+        self,
+        case: Case,
+        targets: list[Target],
+        unknowns: list[Unknown],
+        run: Callable[[list[Job]], list[Outcome]],
+        hydrophone: RawTable | None,
     ) -> None:
-        self.case, self.targets, self.unknowns, self.run = case, targets, unknowns, run
+        self.case, self.targets, self.unknowns, self.run, self.hydrophone = case, targets, unknowns, run, hydrophone
         counts = [len(t.points) if t.is_trace and t.points is not None else 0 for t in targets]
         own = len(case.record.probes) - sum(counts)
         spans = pairwise(accumulate(counts, initial=own))
         self._probes = [slice(first, end) if end > first else slice(own) for first, end in spans]
+        self._rows = [target.rows for target in targets]
+        if hydrophone is not None:
+            # The hydrophones follow the case's own receivers, so their rows are counted from the end.
+            sizes = [len(points) for points in self._measured_points(case)]
+            rows = np.split(np.arange(-sum(sizes), 0), np.cumsum(sizes)[:-1])
+            self._rows = [new if old is None else old for old, new in zip(self._rows, rows, strict=True)]
+            # A face that is invalid or lies outside would fail every run, so it is refused at once.
+            self._listening(case)
         # By the keys' values: each target's extract, or why the run failed; and the run's attributes.
         self._extracts: dict[tuple, list[Extract] | str] = {}
         self._attrs: dict[tuple, dict] = {}
+
+    def _measured_points(self, case: Case) -> list[list[Sequence[float]]]:
+        """Return the points of each target. One that the case's receivers measured has none."""
+        return [
+            list(case.record.probes[probes]) * target.is_at_probes if target.points is None else target.points.tolist()
+            for target, probes in zip(self.targets, self._probes, strict=True)
+        ]
+
+    def _listening(self, case: Case) -> Case:
+        if self.hydrophone is None:
+            return case
+        return at_points(case, self.hydrophone, chain.from_iterable(self._measured_points(case)))
 
     def changes(self, place: np.ndarray) -> dict[str, float | str]:
         """Return the values at this place of those keys that need a run, as `Case.replace` takes them."""
@@ -92,7 +121,7 @@ class Trials:
         for place in places:
             if (key := self._key(place)) not in self._extracts:
                 try:
-                    jobs[key] = Job("solve", self.case.replace(**self.changes(place)))
+                    jobs[key] = Job("solve", self._listening(self.case.replace(**self.changes(place))))
                 except CaseError as error:
                     self._extracts[key] = str(error)
         for key, outcome in zip(jobs, self.run(list(jobs.values())) if jobs else (), strict=True):
@@ -103,7 +132,8 @@ class Trials:
         if isinstance(outcome, str):
             return outcome
         try:
-            return [target.extract(outcome, probes) for target, probes in zip(self.targets, self._probes, strict=True)]
+            parts = zip(self.targets, self._probes, self._rows, strict=True)
+            return [target.extract(outcome, probes, rows) for target, probes, rows in parts]
         except JmgtlabError as error:
             return str(error)
 
@@ -135,4 +165,4 @@ class Trials:
 
     def on(self, case: Case) -> "Trials":
         """Return new trials of the same targets and unknowns, for a case with other numerics."""
-        return Trials(case, self.targets, self.unknowns, self.run)
+        return Trials(case, self.targets, self.unknowns, self.run, self.hydrophone)

@@ -17,7 +17,7 @@ from jmgtlab.recording.sources import SourcePlaces, SourcePower
 from jmgtlab.stepping.stepper import Stepper
 
 
-def recorders_for(problem: Problem, stepper: Stepper, steps: int) -> list[Recorder]:
+def recorders_for(problem: Problem, stepper: Stepper, steps: int, penalty: float | str) -> list[Recorder]:
     case = problem.case
     recorders: list[Recorder] = [Summaries(problem, stepper), Diagnostics(problem, steps)]
     if case.geometry.shape in ("file", "disc") and problem.labels.sources:
@@ -25,7 +25,7 @@ def recorders_for(problem: Problem, stepper: Stepper, steps: int) -> list[Record
     if case.record.probes:
         recorders.append(Probes(problem, stepper, steps))
     if case.receivers:
-        recorders.append(Receivers(problem, stepper, steps))
+        recorders.append(Receivers(problem, stepper, steps, penalty))
     pulse, period = derived.pulse_of(case), time_scales.averaging_period(case)
     if period is not None and not 2 * stepper.dt < period <= case.numerics.end:
         period = None

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from jmgtlab.case import derived
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.receivers import receiver_rule
+from jmgtlab.fem.sources.kink import kinks
 from jmgtlab.recording.harmonics import window_starts
 from jmgtlab.recording.recorder import Recorded, Series
 from jmgtlab.recording.windows import fourier_fit, window_weights
@@ -16,23 +17,41 @@ from jmgtlab.stepping.stepper import Stepper
 
 
 class Receivers(Series):
-    def __init__(self, problem: Problem, stepper: Stepper, steps: int) -> None:
+    def __init__(self, problem: Problem, stepper: Stepper, steps: int, penalty: float | str) -> None:
         self._problem, self._dt, domain, rule = problem, stepper.dt, problem.domain, receiver_rule(problem)
         cells, places = problem.ranks.agreed(lambda: domain.whole.locate(rule.points))  # type: ignore[union-attr]
         reader = rule.weighted(partial(_sampler, problem, stepper, domain.owned_cells(cells), places))
         nodes = np.unique(reader.indices)
         self._index, self._reader = np.unravel_index(nodes, stepper.raw_u.shape), reader[:, nodes]
         self._values = np.zeros((steps + 1, len(rule.receivers)))
+        self._kinks = kinks(problem, lambda: problem.space.penalties(penalty, problem.case.numerics.face_size))
+        # What the cells miss of the kinks, as (step, kink, row).
+        self._missed = np.zeros((steps + 1, len(self._kinks), len(rule.receivers)))
 
     def record(self, stepper: Stepper) -> None:
         self._values[stepper.step] = self._reader @ stepper.raw_u[self._index]
+        for index, kink in enumerate(self._kinks):
+            self._missed[stepper.step, index] = kink.at(stepper.time)
 
     def result(self, steps_recorded: int) -> Recorded:
-        received = self._problem.ranks.sum(self._values[:steps_recorded])
+        received = self._problem.ranks.sum(self._values[:steps_recorded] + self._of_kinks(steps_recorded))
         recorded: Recorded = {"received": (("step_time", "receiver"), received)}
         if self._problem.case.record.harmonics and steps_recorded == len(self._values):
             recorded |= self._harmonics(received)
         return recorded
+
+    def _of_kinks(self, count: int) -> np.ndarray | float:
+        """Return the pressure (step, row) that the cells miss in the first so many steps."""
+        if not self._kinks or count < 3:
+            return 0.0
+        from scipy.signal import lfilter
+
+        parts = zip(self._kinks, self._missed[:count].transpose(1, 0, 2), strict=True)
+        missed = np.sum([np.gradient(x, self._dt, axis=0, edge_order=2) if k.is_integral else x for k, x in parts], 0)
+        if not (lag := 2 * self._problem.tau / self._dt):
+            return missed
+        # This is the trapezoid rule for u + τ u_t = missed.
+        return lfilter([1, 1], [1 + lag, 1 - lag], missed, axis=0)
 
     def _harmonics(self, received: np.ndarray) -> Recorded:
         """Return the harmonics as the field has them: a tone's in its last window, and a pulse's in its loudest."""
@@ -51,7 +70,7 @@ class Receivers(Series):
         return harmonic_variables((sines[0] + 1j * cosines[0]) * np.exp(-2j * np.pi * turns))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"received": self._values}
+        return {"received": self._values, "missed": self._missed}
 
 
 def _sampler(problem: Problem, stepper: Stepper, cells: np.ndarray, places: np.ndarray, some: slice) -> csr_array:

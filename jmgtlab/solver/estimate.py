@@ -51,7 +51,8 @@ def memory_bytes(case: Case, size: Size, scheme: Solver, steps: float = 0) -> fl
     if case.exact is not None:
         per_unknown += 8 * 200 * size.dimension
     matrices = scheme.own_bytes(case, size)
-    series = 16 * steps * (3 + len(case.record.probes) + 30 * (case.exact is not None))
+    rows = sum(each.face(case.sources).element_count or 1 for each in case.receivers)
+    series = 16 * steps * (3 + len(case.record.probes) + 2 * rows + 30 * (case.exact is not None))
     snapshots = 300 * derived.snapshot_count(case) + (0 if streams(case, size) else snapshot_bytes(case, size))
     return (
         _LIBRARY_BYTES + 700 * size.dimension * size.cells + per_unknown * size.unknowns + matrices + series + snapshots

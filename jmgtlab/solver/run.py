@@ -47,7 +47,7 @@ class Run:
         self.stepping_seconds = 0.0
 
         streaming = ranks.agreed(lambda: estimate.streams(case, size))
-        recorders = recorders_for(problem, stepper, plan.steps)
+        recorders = recorders_for(problem, stepper, plan.steps, plan.penalty)
         velocity = next((each.velocity for each in recorders if isinstance(each, Flow)), None)
         self.snapshots = Snapshots(problem, plan.dt, plan.steps, streaming, folder, velocity)
         self._recorders = [*recorders, self.snapshots]

@@ -1,4 +1,4 @@
-"""A flat picture of what the sound travels through: tissues, cells, sources and probes."""
+"""A flat picture of what the sound travels through: tissues, cells, sources, receivers and probes."""
 
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -18,8 +18,9 @@ from jmgtlab.views import surfaces
 from jmgtlab.views.drawing import drawing_of, sides_of_triangles
 from jmgtlab.views.framing import SOURCE_COLOUR, label_axes
 from jmgtlab.views.lattices import Lattice
-from jmgtlab.views.outlines import source_lines
-from jmgtlab.views.solids import region_colour, source_surfaces
+from jmgtlab.views.outlines import receiver_lines, source_lines
+from jmgtlab.views.scenery import RECEIVER_COLOUR
+from jmgtlab.views.solids import receiver_surfaces, region_colour, source_surfaces
 from jmgtlab.views.stage import length_unit
 
 if TYPE_CHECKING:
@@ -34,6 +35,12 @@ _PROBE: _Style = {"marker": "o", "markersize": 6, "color": "#d62728"}
 _FOCUS: _Style = {"marker": "+", "markersize": 11, "markeredgewidth": 1.8, "color": "#222222"}
 _POINT_SOURCE: _Style = {"marker": "*", "markersize": 13, "color": SOURCE_COLOUR}
 _TRANSDUCER: _Style = {"marker": "D", "markersize": 9, "color": SOURCE_COLOUR}
+_RECEIVER: _Style = {"marker": "s", "markersize": 6, "color": RECEIVER_COLOUR}
+_OWN_FACE: _Style = {"color": RECEIVER_COLOUR, "linewidth": 3, "solid_capstyle": "butt", "label": "receiver"}
+# The source shows through the gaps.
+_SOURCES_FACE: _Style = {"color": RECEIVER_COLOUR, "linewidth": 4, "dashes": (1, 1), "label": "source that listens"}
+# A receiver is drawn as a line if it spans this share of the domain.
+_LEAST_SEEN = 0.01
 _PIXELS = 900
 # A tissue's colour is dimmed to this fraction where its map has its highest impedance.
 _DARKEST = 0.45
@@ -165,9 +172,22 @@ def _draw_sources(axes: "Axes", mesh: StoredMesh, case: Case) -> list[Line2D]:
     return keys + _mark(axes, mesh, [each.focus for each in case.sources if each.focus], "stated focus", _FOCUS)
 
 
+def _draw_receivers(axes: "Axes", mesh: StoredMesh, case: Case) -> list[Line2D]:
+    """Draw the receivers, and return their entries for the legend. One that would not be seen gets a marker."""
+    least, keys, unseen = _LEAST_SEEN * np.ptp(mesh.bounds, axis=0).max(), {}, []
+    for receiver, line in zip(case.receivers, receiver_lines(mesh, case), strict=True):
+        drawn = line[np.isfinite(line).all(axis=1)]
+        if len(drawn) and np.linalg.norm(np.ptp(drawn, axis=0)) > least:
+            style = _OWN_FACE if receiver.transducer else _SOURCES_FACE
+            (keys[style["label"]],) = axes.plot(*(line / length_unit(mesh)[0]).T, zorder=3.5, **style)
+        elif receiver.transducer:
+            unseen.append(receiver.transducer.origin(mesh.dimension)[: mesh.dimension])
+    return [*keys.values(), *_mark(axes, mesh, unseen, "receiver's centre", _RECEIVER)]
+
+
 def draw_medium(axes: "Axes", dataset: xr.Dataset, mesh: StoredMesh, case: Case, with_cells: bool) -> None:
     _draw_tissues(axes, mesh, with_cells)
-    keys = [*_tissue_keys(dataset, mesh, case), *_draw_sources(axes, mesh, case)]
+    keys = [*_tissue_keys(dataset, mesh, case), *_draw_sources(axes, mesh, case), *_draw_receivers(axes, mesh, case)]
     keys += _mark(axes, mesh, case.record.probes, "probe", _PROBE)
     label_axes(axes, mesh, surfaces.plane_extent(mesh))
     axes.set_aspect("equal")
@@ -179,5 +199,6 @@ def name_solids(axes: "Axes", mesh: StoredMesh, case: Case) -> None:
     names = region_names(case)
     keys = [_swatch(_colour(number), names[number]) for number in _numbers(mesh.tissues) if number]
     keys += [_swatch(to_rgb(SOURCE_COLOUR), "source")] * any(True for _ in source_surfaces(case))
+    keys += [_swatch(to_rgb(RECEIVER_COLOUR), "receiver")] * any(True for _ in receiver_surfaces(case))
     if keys:
         axes.legend(handles=keys, loc="upper left", frameon=False, fontsize="small")

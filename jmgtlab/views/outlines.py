@@ -1,15 +1,16 @@
-"""Where a case's sources, its interfaces and a lesion lie in the flat picture."""
+"""Where a case's sources and receivers, its interfaces and a lesion lie in the flat picture."""
 
 import numpy as np
 import xarray as xr
 
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
+from jmgtlab.case.receivers.receiver import with_its_space
 from jmgtlab.case.shapes.beam_domains import Transducer
 from jmgtlab.case.shapes.disc import Disc
 from jmgtlab.case.shapes.geometry import BOX_FACES, BuiltShape
 from jmgtlab.case.sources.source import Source
-from jmgtlab.case.sources.surface import has_rings, spans_of
+from jmgtlab.case.sources.surface import has_rings, on_the_curve, spans_of
 from jmgtlab.case.sources.transducer import PlacedTransducer
 from jmgtlab.results.stores.stored_mesh import StoredMesh
 from jmgtlab.syntax.text import fold
@@ -25,11 +26,11 @@ def _cut_surface(transducer: PlacedTransducer, dimension: int, depth: float) -> 
     origin = np.pad(transducer.origin(dimension), (0, 3 - dimension))
     direction = np.pad(transducer.frame(dimension)[0], (0, 3 - dimension))
     along = np.linspace(-1, 1, 4001)[:, None]
-    if transducer.sag:
-        centre = origin + transducer.radius * direction
-        if (square := transducer.radius**2 - (depth - centre[2]) ** 2) <= 0:
+    if transducer.curvature:
+        centre = origin + (inward := direction / transducer.curvature)
+        if (square := transducer.curvature**-2 - (depth - centre[2]) ** 2) <= 0:
             return np.empty((0, 3))
-        angles = np.arctan2(-direction[1], -direction[0]) + np.pi * along
+        angles = np.arctan2(-inward[1], -inward[0]) + np.pi * along
         points = centre[:2] + np.sqrt(square) * np.hstack([np.cos(angles), np.sin(angles)])
     else:
         if (lean := np.linalg.norm(direction[:2])) < 1e-6:
@@ -40,17 +41,38 @@ def _cut_surface(transducer: PlacedTransducer, dimension: int, depth: float) -> 
     return np.column_stack([points, np.full(len(points), depth)])
 
 
+def _cut_cylinder(rectangle: PlacedTransducer, dimension: int, depth: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return points (point, x-y) where the picture's plane cuts a bent rectangle, and their places across it.
+
+    A point is NaN if it lies beyond the rectangle's height.
+    """
+    frame, half = np.pad(rectangle.frame(dimension), (0, 3 - dimension)), (rectangle.height or 0.0) / 2
+    arcs = rectangle.extent * np.linspace(-0.5, 0.5, 4001)
+    middles = np.column_stack(on_the_curve(arcs, rectangle.curvature)) @ frame[:2]
+    middles[:, :dimension] += rectangle.origin(dimension)
+    if dimension == 2:
+        return middles[:, :2], arcs
+    if abs(frame[2, 2]) > 1e-3:
+        heights = (depth - middles[:, 2:]) / frame[2, 2]
+        return np.where(np.abs(heights) <= half, (middles + heights * frame[2])[:, :2], np.nan), arcs
+    # The cylinder's axis lies along the plane, which so cuts it in a straight line.
+    gaps = np.abs(middles[:, 2] - depth)
+    ends = middles[gaps.argmin()] + np.outer([-half, half], frame[2])
+    return ends[:, :2] * (1 if gaps.min() < 1e-3 * rectangle.extent else np.nan), arcs[[gaps.argmin()] * 2]
+
+
 def _array_line(array: PlacedTransducer, depth: float) -> np.ndarray:
     """Return a polyline (point, x-y) of an array's elements within a diameter of the picture's plane.
 
     Each element is seen edge on, and NaN separates it from the next.
     """
     centers, ways = array.element_poses()
-    diameter = array.element_diameter or 0.0
     gaps = np.abs(centers[:, 2:] - depth).sum(axis=1)
-    is_near = gaps <= max(diameter, gaps.min())
+    is_near = gaps <= max(array.element_diameter or array.element_sizes[-1] / 2, gaps.min())
     turns = np.arctan2(ways[is_near, 1], ways[is_near, 0])
-    along = diameter / 2 * np.column_stack([-np.sin(turns), np.cos(turns)])
+    along = np.column_stack([-np.sin(turns), np.cos(turns)])
+    shadows = np.abs(np.vecdot(array.element_tangents()[is_near, :, :2], along[:, None]))
+    along *= np.reshape(array.element_diameter or shadows @ array.element_sizes, (-1, 1)) / 2
     return (centers[is_near, None, :2] + np.array([-1, 1, np.nan])[:, None] * along[:, None]).reshape(-1, 2)
 
 
@@ -63,25 +85,40 @@ def _on_live_element(source: Source, spans: np.ndarray, across: np.ndarray) -> n
 
 def _transducer_line(mesh: StoredMesh, source: Source, shape: BuiltShape) -> np.ndarray:
     """Return the polyline (point, x-y) of a placed transducer, which is NaN where it is not driven."""
-    transducer, dimension = source.transducer, mesh.dimension
+    transducer, dimension = source.transducer, shape.dimension
     assert transducer is not None
     if dimension == 1:
         return np.array([(transducer.origin(1)[0], y) for y in plane_extent(mesh)[2:]])
     depth = (*mesh.in_plane(0, 0), 0.0)[2]
     if transducer.centers:
         return _array_line(transducer, depth)
+    if transducer.is_oblong and transducer.curvature:
+        points, across = _cut_cylinder(transducer, dimension, depth)
+        driven = _on_live_element(source, spans_of(source, shape), across) & (np.abs(across) >= (source.hole or 0) / 2)
+        return np.where(driven[:, None], points, np.nan)
     points = _cut_surface(transducer, dimension, depth)[:, :dimension]
     local = (points - transducer.origin(dimension)) @ transducer.frame(dimension).T
     across = np.linalg.norm(local[:, 1:], axis=1) if has_rings(transducer, shape) else local[:, 1]
     driven = _on_live_element(source, spans_of(source, shape), across)
-    driven &= (np.abs(across) >= (source.hole or 0) / 2) & (local[:, 0] <= transducer.radius)
+    driven &= (np.abs(across) >= (source.hole or 0) / 2) & (local[:, 0] * transducer.curvature <= 1)
     if transducer.height:
         driven &= np.abs(local[:, 2]) <= transducer.height / 2
     return np.where(driven[:, None], points[:, :2], np.nan)
 
 
-def source_lines(mesh: StoredMesh, case: Case) -> list[np.ndarray]:
-    """Return a polyline (point, x-y) for each source of a built shape.
+def receiver_lines(mesh: StoredMesh, case: Case) -> list[np.ndarray]:
+    """Return a polyline (point, x-y) for each receiver, as `source_lines` does. It is empty if none can be drawn."""
+    lines = []
+    for receiver in case.receivers:
+        if receiver.source is None:
+            lines.append(_transducer_line(mesh, *with_its_space(receiver.face(()), mesh.dimension, mesh.axisymmetric)))
+        else:
+            lines.append(np.vstack([np.empty((0, 2)), *source_lines(mesh, case, only=receiver.source)]))
+    return lines
+
+
+def source_lines(mesh: StoredMesh, case: Case, only: int | None = None) -> list[np.ndarray]:
+    """Return a polyline (point, x-y) for each source of a built shape, or for `only` one.
 
     A line is NaN where the source's ranges leave the boundary out.
     """
@@ -89,7 +126,8 @@ def source_lines(mesh: StoredMesh, case: Case) -> list[np.ndarray]:
     if not isinstance(shape, BuiltShape):
         return []
     along = np.linspace(0, 1, 1001)
-    for source, boundary in zip(case.sources, map(fold, derived.source_boundaries(case)), strict=True):
+    placed = list(zip(case.sources, map(fold, derived.source_boundaries(case)), strict=True))
+    for source, boundary in placed if only is None else [placed[only]]:
         if source.transducer:
             lines.append(_transducer_line(mesh, source, shape))
             continue

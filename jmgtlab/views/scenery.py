@@ -14,7 +14,7 @@ from jmgtlab.views.stage import NO_REDRAW, length_unit
 if TYPE_CHECKING:
     import pyvista
 
-ELEMENT_COLOUR, ZONE_COLOUR = "#1b9e77", "#ffd21f"
+ELEMENT_COLOUR, RECEIVER_COLOUR, ZONE_COLOUR = "#1b9e77", "#7b3fbf", "#ffd21f"
 _CUT_COLOUR = "#6b5a36"
 _SEE_THROUGH = {"opacity": 0.24, "scalars": "shade", "rgb": True, "lighting": False}
 _LIGHT = np.array([-0.36, -0.48, 0.8])
@@ -62,7 +62,10 @@ class Scenery:
             self._replace(f"wall {number}", surface, **_SEE_THROUGH)
         for surface in sources:
             plotter.add_mesh(surface, color=ELEMENT_COLOUR, ambient=0.45, diffuse=0.6, **NO_REDRAW)
-        some = [each.points[:: 1 + each.n_points // _LANDMARKS] for each in (*self._regions, *sources)]
+        receivers = [each.scale(self._metre) for each in solids.receiver_surfaces(mesh.case)] if mesh.case else []
+        for surface in receivers:
+            plotter.add_mesh(surface, color=RECEIVER_COLOUR, ambient=0.45, diffuse=0.6, **NO_REDRAW)
+        some = [each.points[:: 1 + each.n_points // _LANDMARKS] for each in (*self._regions, *sources, *receivers)]
         self.landmarks = np.concatenate([np.empty((0, 3)), *some])
         self._beam: Beam | None = None
         self._through = np.full(3, np.nan)

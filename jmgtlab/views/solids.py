@@ -11,6 +11,7 @@ from jmgtlab.case.maps.voxels import Voxels
 from jmgtlab.case.media.medium import Region
 from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.beam_domains import Transducer
+from jmgtlab.case.sources.surface import on_the_curve
 from jmgtlab.case.sources.transducer import PlacedTransducer
 from jmgtlab.errors import CaseError
 from jmgtlab.results.stores.stored_mesh import StoredMesh
@@ -122,38 +123,50 @@ def _polygons(corners: np.ndarray) -> "pyvista.PolyData":
 
 
 def _elements(array: PlacedTransducer) -> "pyvista.PolyData":
-    """Return a surface with a disc for each element of an array."""
-    centres, ways = array.element_poses()
-    tangents = np.linalg.svd(ways[:, None])[2][:, 1:]
-    return _polygons(centres[:, None] + (array.element_diameter or 0.0) / 2 * _circle(_AROUND_AN_ELEMENT) @ tangents)
+    """Return a surface with a disc or a rectangle for each element of an array."""
+    outline = _circle(_AROUND_AN_ELEMENT) if array.element_diameter else np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    return _polygons(array.element_poses()[0][:, None] + outline * array.element_sizes / 2 @ array.element_tangents())
 
 
-def _cap(
-    apex: np.ndarray, frame: np.ndarray, diameters: tuple[float, float], curvature_radius: float
-) -> "pyvista.PolyData":
-    """Return the part of a spherical cap between two diameters. It is flat if the radius of curvature is infinite."""
+def _cap(apex: np.ndarray, frame: np.ndarray, diameters: tuple[float, float], curvature: float) -> "pyvista.PolyData":
+    """Return the part of a spherical cap between two diameters. It is convex if the curvature is negative."""
     radii = np.linspace(*diameters, _RINGS)[:, None, None] / 2
-    rise = radii * np.tan(np.arcsin(np.minimum(radii / curvature_radius, 1)) / 2)
+    rise = radii * np.tan(np.arcsin(np.clip(radii * curvature, -1, 1)) / 2)
     rings = apex + rise * frame[0] + radii * (_circle(_AROUND_A_BOWL) @ frame[1:])
     turned = np.roll(rings, 1, axis=1)
     return _polygons(np.stack([rings[:-1], rings[1:], turned[1:], turned[:-1]], axis=2).reshape(-1, 4, 3))
 
 
+def _rectangle(placed: PlacedTransducer) -> "pyvista.PolyData":
+    """Return the surface of a rectangle, which may be bent along its width."""
+    frame, arcs = placed.frame(3), placed.extent * np.linspace(-0.5, 0.5, _AROUND_A_BOWL if placed.curvature else 2)
+    middles = placed.origin(3) + np.column_stack(on_the_curve(arcs, placed.curvature)) @ frame[:2]
+    low, high = (middles + side * placed.sizes[1] / 2 * frame[2] for side in (-1, 1))
+    return _polygons(np.stack([low[:-1], low[1:], high[1:], high[:-1]], axis=1))
+
+
+def _face(placed: PlacedTransducer, hole: float | None) -> "pyvista.PolyData":
+    if placed.centers:
+        return _elements(placed)
+    if placed.is_oblong:
+        return _rectangle(placed)
+    return _cap(placed.origin(3), placed.frame(3), (hole or 0.0, placed.extent), placed.curvature)
+
+
 def source_surfaces(case: Case) -> Iterator["pyvista.PolyData"]:
     """Yield the surface of each transducer in a grid, or of the one that a shape is built on."""
+    shape = case.geometry
     for source in case.sources:
-        hole, placed, shape = source.hole or 0.0, source.transducer, case.geometry
-        if placed is None:
-            if isinstance(shape, Transducer) and source.position is None and source.boundary in (None, "source"):
-                apex = np.array([shape.rim_x - shape.sag, 0, 0])
-                yield _cap(apex, np.eye(3), (hole, shape.aperture), shape.radius)
-        elif placed.centers:
-            yield _elements(placed)
-        elif placed.is_oblong:
-            corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * placed.sizes / 2
-            yield _polygons((placed.origin(3) + corners @ placed.frame(3)[1:])[None])
-        else:
-            yield _cap(placed.origin(3), placed.frame(3), (hole, placed.extent), placed.radius)
+        if source.transducer:
+            yield _face(source.transducer, source.hole)
+        elif isinstance(shape, Transducer) and source.position is None and source.boundary in (None, "source"):
+            apex = np.array([shape.rim_x - shape.sag, 0, 0])
+            yield _cap(apex, np.eye(3), (source.hole or 0.0, shape.aperture), 1 / shape.radius)
+
+
+def receiver_surfaces(case: Case) -> Iterator["pyvista.PolyData"]:
+    """Yield the surface of each receiver that has a face of its own."""
+    return (_face(each.transducer, each.hole) for each in case.receivers if each.transducer)
 
 
 def focal_zone(mesh: StoredMesh, amplitude: np.ndarray, focus: Sequence[float]) -> "pyvista.PolyData | None":

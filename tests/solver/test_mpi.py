@@ -41,6 +41,7 @@ CASES = {
         ],
         t_end="15 us",
         heat_source=True,
+        receivers=[{"source": 0}, {"transducer": {"shape": "disc", "aperture": 0.008, "position": [0.012, 0.003]}}],
     ),
     "grid": lambda: grid(
         [-1, -3, 0],
@@ -50,6 +51,7 @@ CASES = {
         source={"frequency": 3e5, "power": 1, "transducer": {"shape": "bowl", "aperture": 0.005, "depth": 0.001}},
         numerics={"q": 2, "h": "1.5 mm", "t_end": "8 us"},
         record={"probes": [[0.006, 0, 0]], "harmonics": 1, "heat_source": True, "velocity": True},
+        receivers=[{"source": 0}, {"transducer": {"shape": "disc", "aperture": 0.005, "position": [0.006, 0, 0]}}],
     ),
     "a burst in one cell": lambda: grid([0], [1], q=7, h="1 mm", cycles=4, t_end="5 us"),
     "correction": lambda: grid(

@@ -34,6 +34,8 @@ def _check_source(case: Tables, receiver: Receiver) -> None:
         raise ValueError(f"there is no source {receiver.source}. The case has {len(case.sources)}, counted from 0.")
     if case.sources[receiver.source].position is not None:
         raise ValueError(f"source {receiver.source} is a point, and has no face. Use record.probes, or a transducer.")
+    if (transducer := case.sources[receiver.source].transducer) and transducer.samples:
+        raise ValueError(f'source {receiver.source} is a measured plane, which only sends. Listen with a "rectangle".')
 
 
 def _coarse_points(case: Tables, face: Source, dimension: int) -> np.ndarray:

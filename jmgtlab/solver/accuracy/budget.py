@@ -98,7 +98,7 @@ def uncounted(asked: Case, errors: xr.DataArray) -> Iterator[str]:
         yield f"any change in the formula of {', '.join(keys)} after the t_end that was chosen"
     yield from uncounted_in_space(asked)
     for quantity in errors["quantity"].values[~errors["counted"].values]:
-        if quantity.startswith(("harmonic", "probe")):
+        if quantity.startswith(("harmonic", "probe", "receiver")):
             yield f"{quantity}, which is too weak to tell from noise"
         elif quantity == "heat source" and (error := float(errors.sel(quantity=quantity))) > asked.numerics.accuracy:
             yield f"the heat source, whose peak may be off by {error:.0%}"

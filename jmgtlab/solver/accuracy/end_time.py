@@ -17,6 +17,7 @@ from jmgtlab.results.stores.stored_mesh import StoredMesh
 from jmgtlab.solver.accuracy import settling
 from jmgtlab.solver.accuracy.first_guess import crossing_time, frequencies
 from jmgtlab.solver.accuracy.pilot_probes import is_manufactured
+from jmgtlab.solver.accuracy.received import heard_in
 from jmgtlab.solver.accuracy.stages import LONGEST_SECONDS, QUICK_SECONDS, Stages, seconds_of
 from jmgtlab.solver.guards.finished_run import round_off
 from jmgtlab.solver.pilot_restart import PilotRestart, lengthened
@@ -191,6 +192,10 @@ def _is_over(pilot: Case) -> bool:
 def _settling(pilot: Case, heard: xr.Dataset, own: int, tolerance: float) -> tuple[settling.Settling, float]:
     """Return when the pilot's probes settle, and the time for which the run should go on from there."""
     times, signals = heard["step_time"].values, heard["probe_u"].values
+    # Each receiver's loudest element, and the loudest echo on it, count as the user's own probes do.
+    received = [each.of(heard) for each in heard_in(heard, pilot)]
+    signals = np.column_stack([*(rows[:, np.abs(rows).max(axis=0).argmax()] for rows in received), signals])
+    own += len(received)
     # Only ratios matter, and the squares of a wave that grows must not overflow.
     signals = signals / (np.abs(signals).max() or 1.0)
     if _is_over(pilot):

@@ -10,6 +10,7 @@ from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.results.acoustics import measures
 from jmgtlab.results.stores.stored_mesh import StoredMesh
+from jmgtlab.solver.accuracy.received import FAINTEST_ECHO, heard_in
 
 _MOST_POINTS, _MOST_CANDIDATES, _MOST_BESIDE_A_NODE = 5000, 500_000, 16
 # No mesh holds the field within this share of the domain's size from a point source, or within a cell of it.
@@ -95,11 +96,11 @@ def _has_point_source(case: Case, mesh: StoredMesh) -> bool:
 
 
 def _counts_snapshots(case: Case) -> bool:
-    """Return whether the snapshots count in the error, as they do if there is no probe, harmonic or tone.
+    """Return whether the snapshots count in the error, as they do if there is no probe, receiver, harmonic or tone.
 
     A pulse's peak may be its initial value, which says nothing of how it travels.
     """
-    return not (case.record.probes or case.record.harmonics or derived.tone_frequency(case))
+    return not (case.record.probes or case.receivers or case.record.harmonics or derived.tone_frequency(case))
 
 
 def change(run: xr.Dataset, other: xr.Dataset, case: Case) -> float:
@@ -107,9 +108,8 @@ def change(run: xr.Dataset, other: xr.Dataset, case: Case) -> float:
     meshes, own = (StoredMesh(run), StoredMesh(other)), len(case.record.probes)
     end = min(float(each["step_time"][-1]) for each in (run, other))
     shared = run.sel(step_time=slice(end))
-    found = [
-        each.relative for each in (*_harmonics(run, other, meshes, case), *_probes(shared, other, own)) if each.counts
-    ]
+    signals = *_probes(shared, other, own), *_receivers(shared, other, case)
+    found = [each.relative for each in (*_harmonics(run, other, meshes, case), *signals) if each.counts]
     # Two meshes have their highest nodes in other places, so the fields are compared at the same points.
     names = measures.peak_fields(run)
     sizes = [np.nanmax(np.abs(meshes[1].at_nodes(other[name]))) for name in names]
@@ -135,6 +135,7 @@ def differences(run: xr.Dataset, other: xr.Dataset, case: Case, is_coarser: bool
         *_peaks(run, other, meshes, case, is_coarser),
         *_harmonics(run, other, meshes, case),
         *_probes(run, other, len(case.record.probes)),
+        *_receivers(run, other, case),
     ]
     if "heat_source" in run and "heat_source" in other:
         peaks = (
@@ -237,6 +238,22 @@ def _probes(run: xr.Dataset, other: xr.Dataset, count: int) -> Iterator[Differen
         waveform = _relative_norm(ours, _at_steps_of(run, other.isel(probe=probe)))
         heard = size > 1e-4 * float(other["u_max"].max())
         yield Difference(f"probe {probe}", float(np.abs(ours).max()), size, max(peaks, waveform), heard)
+
+
+def _receivers(run: xr.Dataset, other: xr.Dataset, case: Case) -> Iterator[Difference]:
+    """Yield the difference on each receiver, over all its elements: in the mean square, or in the peaks if larger."""
+    from scipy.interpolate import CubicSpline
+
+    for heard in heard_in(run, case):
+        times, rows = run["step_time"].values, other["received"].values[:, heard.rows]
+        whole = CubicSpline(other["step_time"].values, rows)(times)
+        ours, theirs = heard.of(run), whole * (times >= heard.start)[:, None]
+        size, floor = float(np.abs(theirs).max()), FAINTEST_ECHO * bool(heard.start)
+        peaks = max(abs(ours.max() - theirs.max()), abs(ours.min() - theirs.min()))
+        peaks /= max(size, floor * np.abs(whole).max(), 1e-300)
+        waveform = np.linalg.norm(ours - theirs) / max(np.linalg.norm(theirs), floor * np.linalg.norm(whole), 1e-300)
+        is_heard = bool(np.abs(whole).max() > 1e-4 * float(other["u_max"].max()))
+        yield Difference(heard.name, float(np.abs(ours).max()), size, float(max(peaks, waveform)), is_heard)
 
 
 def _snapshots(run: xr.Dataset, other: xr.Dataset, meshes: tuple[StoredMesh, ...]) -> Difference:

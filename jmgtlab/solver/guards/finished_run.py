@@ -35,7 +35,7 @@ _ACROSS = 0.5
 
 
 def silences(run: xr.Dataset, case: Case) -> Iterator[Finding]:
-    """Yield a finding if next to no pressure arose in the run, or if none arrived at some probes."""
+    """Yield a finding if next to no pressure arose in the run, or if none arrived at some probes or receivers."""
     loudest = max(float(run["u_max"].max()), -float(run["u_min"].min()))
     stated = [abs(s.amplitude * s.pressure) for s in case.sources if isinstance(s.pressure, float) and not s.position]
     t_end = pretty(case.numerics.end, "s")
@@ -47,13 +47,24 @@ def silences(run: xr.Dataset, case: Case) -> Iterator[Finding]:
             "Check that the case has a source, initial data or a forcing, and check its delay, its frequency and "
             "their units.",
         )
-    elif "probe_u" in run and len(silent := np.flatnonzero(abs(run["probe_u"]).max("step_time") <= _SILENT * loudest)):
-        yield Finding(
-            Kind.SILENT_PROBE,
-            f"Nothing arrives at probe {', '.join(map(str, silent[:8]))} by t_end, {t_end}.",
-            "Raise t_end, or check the probe's place and the loss on the way there.",
-            tuple(f"probe {probe}" for probe in silent),
-        )
+        return
+    for kind, peaks in _peaks_heard(run):
+        if len(silent := np.flatnonzero(peaks <= _SILENT * loudest)):
+            yield Finding(
+                Kind.SILENT_PROBE,
+                f"Nothing arrives at {kind} {', '.join(map(str, silent[:8]))} by t_end, {t_end}.",
+                f"Raise t_end, or check the {kind}'s place and the loss on the way there.",
+                tuple(f"{kind} {number}" for number in silent),
+            )
+
+
+def _peaks_heard(run: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the largest pressure at each probe, and then that on any element of each receiver."""
+    if "probe_u" in run:
+        yield "probe", np.abs(run["probe_u"].values).max(axis=0)
+    if "received" in run:
+        firsts = np.unique(run["receiver_face"], return_index=True)[1]
+        yield "receiver", np.maximum.reduceat(np.abs(run["received"].values).max(axis=0), firsts)
 
 
 class _Strongest(NamedTuple):
