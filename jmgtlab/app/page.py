@@ -4,7 +4,6 @@ import logging
 import sys
 import time
 from collections.abc import Callable
-from urllib.parse import parse_qsl, urlencode
 
 import panel as pn
 from panel.io.resources import get_dist_path
@@ -14,37 +13,31 @@ from jmgtlab.app.clock import Clock
 from jmgtlab.app.panels import markup
 from jmgtlab.app.panels.browser_window import BrowserWindow
 from jmgtlab.app.panels.field_tab import FieldTab
+from jmgtlab.app.panels.jumps_tab import JumpsTab
+from jmgtlab.app.panels.modes_tab import ModesTab
 from jmgtlab.app.panels.plane_wave_tab import PlaneWaveTab
 from jmgtlab.app.panels.sidebar import Sidebar
 from jmgtlab.app.panels.study_tabs import ConvergenceTab, TauLimitTab
 from jmgtlab.app.panels.tab import Tab
-from jmgtlab.app.state import guide, knobs
-from jmgtlab.app.state.controls import Choices, Setting
+from jmgtlab.app.state import guide
+from jmgtlab.app.state.address import TABS, Address
+from jmgtlab.app.state.controls import Setting
 from jmgtlab.app.state.lab import Lab
-from jmgtlab.app.state.plane_wave import PlaneWave
-from jmgtlab.app.state.studies import Convergence, TauLimit
-from jmgtlab.app.state.summary import VIEWS
 from jmgtlab.app.workers.pool import shared_pool
 from jmgtlab.errors import SetupError
-from jmgtlab.syntax.text import suggestion
 from jmgtlab.system.machine import require_opengl
 
 # The page is updated this often while a run is awaited, and this often otherwise.
 _SYNC_SECONDS, _IDLE_SYNC_SECONDS = 0.03, 0.12
-_TABS = {
-    "field": "Field",
-    "wave": "Plane wave",
-    "convergence": "Convergence in h",
-    "limit": "Limit τ → 0",
-    "open": "Open a file",
+_OWN_TABS: dict[str, Callable[..., Tab]] = {
+    "wave": PlaneWaveTab,
+    "modes": ModesTab,
+    "jumps": JumpsTab,
+    "convergence": ConvergenceTab,
+    "limit": TauLimitTab,
 }
-_OWN_TABS: dict[str, tuple[type[Choices], Callable[..., Tab]]] = {
-    "wave": (PlaneWave, PlaneWaveTab),
-    "convergence": (Convergence, ConvergenceTab),
-    "limit": (TauLimit, TauLimitTab),
-}
-# Panel, Bokeh and Jupyter put these in an address for their own use.
-_FOREIGN_KEYS = ("bokeh-", "theme", "token")
+# In a narrow window the tabs' names take several lines.
+_WRAPPED_HEADER = ".bk-headers-wrapper { flex-wrap: wrap; }"
 _TITLE = (
     '<span style="font-size:19px;font-weight:700">jmgtlab</span>'
     '<span style="color:#5b6878;margin-left:12px">Nonlinear ultrasound in a relaxing medium</span>'
@@ -52,19 +45,20 @@ _TITLE = (
 
 
 class Page:
-    """The dashboard as one browser tab or notebook cell shows it."""
+    """The dashboard in one browser tab or notebook cell. `serves_site` says that its server offers the site."""
 
-    def __init__(self) -> None:
+    def __init__(self, serves_site: bool) -> None:
         self._lab = lab = Lab(shared_pool())
-        self._choices = {name: choices() for name, (choices, _) in _OWN_TABS.items()}
+        self._address, self._serves_site = Address(lab), serves_site
         self._location = pn.state.location if pn.state.curdoc is not None and pn.state.curdoc.session_context else None
         address = self._location.search if self._location else ""
         self._window = BrowserWindow(address, self._return_to) if self._location else None
-        tab = self._read_address(address)
+        tab, self._complaints = self._address.read(address)
         lab.apply_settings()
         self._sidebar = Sidebar(lab, self._turn)
         self._field = FieldTab(lab, self._settings_changed, self._opened)
         self._introduction = markup.text_pane("introduction", margin=(4, 14, 0, 12), styles={"flex": "none"})
+        self._lesson = markup.text_pane("lesson", margin=(4, 10), styles={"flex": "none"})
         self._own_tabs: dict[str, Tab] = {}
         self.layout = self._lay_out(tab)
         self._sync_due, self._awaits = 0.0, True
@@ -76,40 +70,28 @@ class Page:
 
     def _return_to(self, address: str) -> None:
         """Follow the browser's Back or Forward."""
-        self._tabs.active = list(_TABS).index(self._read_address(address))
+        name, self._complaints = self._address.read(address)
+        self._tabs.active = list(TABS).index(name)
         self._lab.apply_settings()
         self._sidebar.show()
         for tab in self._own_tabs.values():
             tab.show_choices()
         self._hurry()
 
-    def _read_address(self, address: str) -> str:
-        """Take the settings that the address holds, and return the name of the tab to open."""
-        query = dict(parse_qsl(address.lstrip("?")))
-        view, tab = query.pop("view", None), query.pop("tab", "field")
-        # An opened file has no address of its own.
-        keeps_file = self._lab.settings.preset is None and "preset" not in query
-        complaints = [] if keeps_file else self._lab.settings.read_query(query, view is not None)
-        for choices in self._choices.values():
-            complaints += choices.read_query(query)
-        for key, value, known in (("view", view or "pressure", VIEWS), ("tab", tab, _TABS)):
-            complaints += [f"{key}: there is no '{value}'. {suggestion(value, known)}"] * (value not in known)
-        keys = ["preset", *knobs.ALL, "heating", "point", "view", "tab"]
-        complaints += [
-            f"unknown key '{key}'. {suggestion(key, keys)}" for key in query if not key.startswith(_FOREIGN_KEYS)
-        ]
-        self._complaints = [f"Ignored in the address: {text}" for text in complaints]
-        self._lab.view = view if view in VIEWS else "pressure"
-        return tab if tab in _TABS else "field"
-
     def _lay_out(self, tab: str) -> pn.Column:
-        field = pn.Column(self._introduction, self._field.layout, sizing_mode="stretch_both")
+        field = pn.Column(
+            self._introduction, self._field.layout, sizing_mode="stretch_both", stylesheets=[markup.SCROLLS_IF_NARROW]
+        )
         built = {"field": field, "open": self._field.files.opener}
         self._tabs = pn.Tabs(
-            *((label, built.get(name, pn.Column(sizing_mode="stretch_both"))) for name, label in _TABS.items()),
-            active=list(_TABS).index(tab),
+            *((label, built.get(name, pn.Column(sizing_mode="stretch_both"))) for name, label in TABS.items()),
+            active=list(TABS).index(tab),
             sizing_mode="stretch_both",
             styles={"min-width": "0"},
+            stylesheets=[
+                _WRAPPED_HEADER,
+                markup.if_narrow("min-height: 0", "flex: 1 1 0", "width: auto", "align-self: stretch"),
+            ],
             margin=(0, 4),
         )
         header = pn.Row(
@@ -120,8 +102,10 @@ class Page:
             sizing_mode="stretch_width",
             height=42,
             styles={"border-bottom": "1px solid #d5dbe3"},
+            stylesheets=[markup.if_narrow("flex-wrap: wrap", "height: auto", "flex: none")],
         )
         self._controls = pn.Column(
+            self._lesson,
             self._sidebar.layout,
             width=272,
             sizing_mode="stretch_height",
@@ -131,9 +115,14 @@ class Page:
                 "overflow": "hidden auto",
                 "scrollbar-width": "thin",
             },
+            stylesheets=[markup.if_narrow("width: 100%", "flex: 0 0 28vh", "min-height: 0")],
         )
         body = pn.Row(self._controls, self._tabs, sizing_mode="stretch_both", styles=markup.SHRINKS)
-        return pn.Column(header, body, sizing_mode="stretch_both", min_height=660, styles=markup.FONT)
+        body.stylesheets = [markup.if_narrow("flex-direction: column-reverse")]
+        narrow = markup.if_narrow("min-height: 0")
+        return pn.Column(
+            header, body, sizing_mode="stretch_both", min_height=660, styles=markup.FONT, stylesheets=[narrow]
+        )
 
     def _turn(self, name: str, value: Setting) -> None:
         self._lab.settings.turn(name, value)
@@ -144,6 +133,10 @@ class Page:
         self._lab.apply_settings()
         self._hurry()
         self._sidebar.show()
+
+    def _tab_turned(self) -> None:
+        self._complaints = []
+        self._hurry()
 
     def _hurry(self) -> None:
         """Start the solver at once, and let the page catch up while it runs."""
@@ -175,17 +168,21 @@ class Page:
             pn.io.push_notebook(*self._field.panes, *(pane for tab in self._own_tabs.values() for pane in tab.panes))
         return self._awaits or (self._tabs.active == 0 and self._field.player.is_busy)
 
+    @property
+    def _tab_name(self) -> str:
+        return list(TABS)[self._tabs.active]
+
     def _own_tab(self) -> Tab | None:
         """Return the open tab if it has runs of its own, and otherwise None.
 
         A tab is made when it is first opened, which keeps the page quick to load.
         """
-        name = list(_TABS)[self._tabs.active]
+        name = self._tab_name
         if name in _OWN_TABS and name not in self._own_tabs:
-            self._own_tabs[name] = tab = _OWN_TABS[name][1](self._lab, self._choices[name])
-            tab.on_turn = self._hurry
+            self._own_tabs[name] = tab = _OWN_TABS[name](self._lab, self._address.choices[name])
+            tab.on_turn = self._tab_turned
             self._tabs[self._tabs.active].append(tab.layout)
-            self._controls.insert(0, tab.sidebar)
+            self._controls.insert(1, tab.sidebar)
         return self._own_tabs.get(name)
 
     def _is_awaiting(self) -> bool:
@@ -212,14 +209,12 @@ class Page:
             self._introduction.param.update(object=words, visible=bool(words))
             self._field.refresh(self._complaints)
         else:
-            tab.refresh()
+            tab.refresh(self._complaints)
         self._field.files.refresh(tab.downloads() if tab else None)
-        query = lab.settings.to_query() | ({} if lab.view == "pressure" else {"view": lab.view})
-        query |= {"tab": list(_TABS)[self._tabs.active]} if tab else {}
-        for choices in self._choices.values():
-            query |= choices.to_query()
+        lesson = self._address.lesson(self._tab_name)
+        self._lesson.object = "" if lesson is None else markup.lesson(lesson, self._serves_site)
         if self._window is not None:
-            self._window.show(f"?{urlencode(query)}" * bool(query))
+            self._window.show(self._address.written(self._tab_name))
 
     def close(self) -> None:
         self._clock.stop()
@@ -259,6 +254,11 @@ def dashboard() -> pn.viewable.Viewable:
 
     >>> jl.dashboard().servable()  # doctest: +SKIP
     """
+    return page_layout(serves_site=False)
+
+
+def page_layout(serves_site: bool) -> pn.viewable.Viewable:
+    """Return a new page. Only the server of `jmgtlab dashboard` also serves the site, to which the page then links."""
     if "ipykernel" in sys.modules or pn.state.curdoc is not None:
         pn.extension("filedropper", inline="ipykernel" in sys.modules)
     if pn.state.curdoc is not None and pn.state.curdoc.session_context:
@@ -269,7 +269,7 @@ def dashboard() -> pn.viewable.Viewable:
         require_opengl()
     except SetupError as error:
         return pn.pane.HTML(markup.notice(str(error), "error"))
-    page = Page()
+    page = Page(serves_site)
     if "ipykernel" in sys.modules:
         # A notebook never says that a cell's output is gone, so a new page ends the one before.
         while _notebook_pages:

@@ -9,10 +9,12 @@ import re
 import signal
 import socket
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import psutil
 
+from jmgtlab.app.state.lessons import SITE, SITE_ROUTE
 from jmgtlab.errors import SetupError
 from jmgtlab.system.environment import require_dolfinx
 from jmgtlab.system.machine import require_opengl
@@ -61,6 +63,14 @@ def refuse_other_hosts(application: "Application", hosts: list[tuple[str, int]])
     application.add_handlers(rf"(?!(?:{known})$).*", [(r".*", Refusal)])
 
 
+def offer_site(application: "Application", folder: Path) -> None:
+    """Serve the site's folder, which may be built later. Handlers that were added before this one come first."""
+    from tornado.web import RedirectHandler, StaticFileHandler
+
+    files = rf"/{SITE_ROUTE}/(.*)", StaticFileHandler, {"path": str(folder), "default_filename": "index.html"}
+    application.add_handlers(r".*", [files, (rf"/{SITE_ROUTE}", RedirectHandler, {"url": f"{SITE_ROUTE}/"})])
+
+
 def hide_ipv6_hosts(application: "Application") -> None:
     """Rename a request's IPv6 host to localhost, since Panel splits a host at every colon and fails on [::1].
 
@@ -105,7 +115,7 @@ def serve(address: str, port: int | None, show: bool, listed_hosts: list[str]) -
     import panel as pn
     from bokeh.util.browser import view
 
-    from jmgtlab.app.page import dashboard
+    from jmgtlab.app.page import page_layout
 
     def stop(*_: object) -> None:
         sys.exit(0)
@@ -115,7 +125,7 @@ def serve(address: str, port: int | None, show: bool, listed_hosts: list[str]) -
     # Panel asks for the current loop, and Python warns if it has to make one unasked.
     asyncio.set_event_loop(asyncio.new_event_loop())
     server = pn.serve(
-        dashboard,
+        lambda: page_layout(serves_site=True),
         address=address,
         port=port,
         show=False,
@@ -129,6 +139,7 @@ def serve(address: str, port: int | None, show: bool, listed_hosts: list[str]) -
     # Bokeh cannot parse an IPv6 address in its option, nor write one in a URL.
     server._tornado.websocket_origins.update(f"{name}:{number}" for name, number in hosts)
     refuse_other_hosts(server._tornado, hosts)
+    offer_site(server._tornado, SITE)
     hide_ipv6_hosts(server._tornado)
     server.start()
     url = f"http://{bracketed(address) or 'localhost'}:{port}"

@@ -249,3 +249,20 @@ def test_the_studies_follow_their_controls(open_tab):
     tab.choose("limit_of", "the paper's case, h = 1.7 mm")
     wait_until(lambda: tab.line("tau-limit paper").size and not tab.part("tau").is_visible())
     tab.says("tau-limit-status", ": 1.00")
+
+
+def test_the_modes_the_jumps_and_a_sensitivity_follow_their_controls_in_a_narrow_window(open_tab):
+    tab = open_tab(f"{TONE}&tab=modes", size=(400, 800))
+    tab.says("lesson", "Lesson 2")
+    tab.says("modes-status", "every mode decays")
+    tab.jump("modes_b", -6)
+    wait_until(lambda: "modes_b=-0.02" in tab.query() and tab.line("modes-plane discrete")[0].max() > 0)
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 400
+    tab.visit(f"{TONE}&tab=jumps&jumps_penalty=0.7&jumps_q=9")
+    tab.says("jumps-status", "not coercive")
+    tab.says("jumps-status", "jumps_q: choose from")
+    tab.visit(f"{TONE}&view=sensitivity")
+    tab.choose("sensitivity_to", "attenuation")
+    tab.says("status", "attenuation rises by 1 Np/m")
+    # A wave loses 1 % in each centimetre for each Np/m, and the focus is 1 to 2 cm from the bowl.
+    assert -0.02 < tab.figures()["or by"] < -0.01 and wait_until(tab.picture)

@@ -2,7 +2,7 @@ from http.client import HTTPConnection
 
 import pytest
 from browser import served
-from support import JMGTLAB
+from support import JMGTLAB, ROOT
 
 import jmgtlab as jl
 from jmgtlab.app.server import allowed_hosts
@@ -27,7 +27,9 @@ def test_only_loopback_and_listed_names_are_answered():
         for origin, answer in ((f"[::1]:{port}", 101), (f"localhost:{port}", 101), (f"other.example.org:{port}", 403)):
             assert status(f"[::1]:{port}", "/ws", Origin=f"http://{origin}", **HANDSHAKE) == answer
         for host in (f"other.example.org:{port}", "localhost.example.org", "labxexample.org"):
-            assert status(host) == status(host, "/") == status(host, "/ws") == 403
+            assert status(host) == status(host, "/") == status(host, "/ws") == status(host, "/manual/") == 403
+        assert status("localhost", "/manual") == 301
+        assert status("localhost", "/manual/") == (200 if (ROOT / "docs/_build/html/index.html").exists() else 404)
 
 
 def test_a_pattern_is_no_host_name():

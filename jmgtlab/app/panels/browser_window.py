@@ -13,6 +13,8 @@ from jmgtlab.app.panels.markup import BrowserData
 _SCRIPT = """
 export function render({model}) {
   let returns = 0
+  // Without this, a phone would shrink a wide page instead of taking the narrow layout.
+  document.head.append(Object.assign(document.createElement("meta"), {name: "viewport", content: "width=device-width"}))
   const show = () => {
     const {query, is_new_entry, after_returns} = model.address
     // An answer to an earlier Back would undo a later one.

@@ -20,6 +20,9 @@ type Series = np.ndarray | Sequence[float]
 # The x and y of each line, by the line's name.
 type Lines = Mapping[str, tuple[Series, Series]]
 
+# This shades the part of a chart in which solutions grow.
+UNSTABLE: dict[str, object] = {"fill_color": "#fde8e6", "line_color": None, "level": "image"}
+
 
 def style_axes(plot: figure) -> None:
     plot.toolbar.logo = None
@@ -30,7 +33,8 @@ def style_axes(plot: figure) -> None:
 class Chart:
     """A chart of named lines, whose options `styles` gives by name.
 
-    A line with a "marker" is drawn as points, and one with a "label" is listed in the legend.
+    A line with a "marker" is drawn as points, and one with a "fill_color" as an area. One with a "label" is listed in
+    the legend.
     """
 
     def __init__(
@@ -67,7 +71,8 @@ class Chart:
         self._items = {}
         for line, style in styles.items():
             drawn = {key: option for key, option in style.items() if key != "label"}
-            renderer = (plot.scatter if "marker" in style else plot.line)("x", "y", source=self._sources[line], **drawn)
+            draw = plot.scatter if "marker" in style else plot.patch if "fill_color" in style else plot.line
+            renderer = draw("x", "y", source=self._sources[line], **drawn)
             if "label" in style:
                 self._items[line] = LegendItem(label=value(style["label"]), renderers=[renderer], visible=False)
         if self._items:

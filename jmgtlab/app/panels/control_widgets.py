@@ -93,7 +93,7 @@ class ControlWidgets:
                     continue
                 if isinstance(widget, Switch):
                     widget.param.update(caption=each.label, value=each.value == "on")
-                elif each.is_menu:
+                elif isinstance(widget, pn.widgets.Select):
                     widget.param.update(
                         label=each.label, options=dict(zip(each.texts, each.stops, strict=True)), value=each.value
                     )

@@ -8,12 +8,14 @@ import numpy as np
 import panel as pn
 
 from jmgtlab.app.panels import markup
+from jmgtlab.app.panels.control_widgets import ControlWidgets
 from jmgtlab.app.panels.files_panel import FilesPanel
 from jmgtlab.app.panels.player import Player
 from jmgtlab.app.panels.readouts import Readouts
 from jmgtlab.app.panels.screen import Screen
 from jmgtlab.app.state import places
 from jmgtlab.app.state.animations import Animation
+from jmgtlab.app.state.controls import Setting
 from jmgtlab.app.state.handles import handles_of
 from jmgtlab.app.state.lab import Lab
 from jmgtlab.app.state.notices import Notice, notices, of_the_case
@@ -66,7 +68,7 @@ class _Legend:
             return
         self._shown = state
         if style == "flat":
-            hint = "Click for a curve" + f' · drag a <b style="color:{markup.ACCENT}">◇</b>' * can_drag
+            hint = "Click to pick a point" + f' · drag a <b style="color:{markup.ACCENT}">◇</b>' * can_drag
         else:
             hint = "Drag to turn" + (_keys(animation) if animation.mesh.dimension == 3 else "")
         self.pane.object = _pair() if is_split else f'<div style="padding-left:12px">{hint}</div>' * (style != "curve")
@@ -92,7 +94,7 @@ class _Status:
             self._run, self._beforehand = lab.run_number, of_the_case(lab.case) if lab.case else []
         # Looking through a result takes too long for every tick.
         waits = lab.summary is None or lab.pursuit.is_late or (lab.check_job is not None and lab.errors is None)
-        state = lab.viewed, lab.view, lab.pinned, id(lab.errors), len(complaints), waits
+        state = lab.viewed, lab.view, lab.pinned, lab.sensitivity_map, id(lab.errors), len(complaints), waits
         if waits or state != self._shown:
             said = [(text, "warning") for text in complaints] + notices(lab, self._beforehand)
             self._shown, self._text.object = state, markup.notices(said)
@@ -123,6 +125,14 @@ class FieldTab:
         self._compare = markup.button("compare", "Side by side", explanation, width=98)
         self._compare.on_click(lambda _: lab.compare(not lab.side_by_side))
         self._status = _Status(lab, on_change)
+        self._menus = ControlWidgets(self._choose_sensitivity, lab.sensitivity.prefix)
+        self._sensitivity = pn.Row(
+            *map(self._menus.menu, lab.sensitivity.controls()),
+            max_width=440,
+            sizing_mode="stretch_width",
+            styles={"flex": "none"},
+        )
+        self._chosen: dict[str, Setting] = {}
         tools = pn.Row(
             self._view,
             player.style,
@@ -136,19 +146,25 @@ class FieldTab:
         field = pn.Column(
             tools,
             self.files.run_menu,
+            self._sensitivity,
             player.transport,
             self._screen.layout,
             player.slices.layout,
             self._status.layout,
             sizing_mode="stretch_both",
             styles={"flex": "5 1 0", "min-width": "0", "min-height": "0"},
+            stylesheets=[markup.if_narrow("flex: 0 0 600px")],
         )
         self._below = pn.Row(field, self._readouts.charts, sizing_mode="stretch_both", styles=markup.SHRINKS)
+        self._below.stylesheets = [markup.if_narrow("flex-direction: column", "flex: none", "height: auto")]
         self.layout = pn.Column(self._readouts.numbers, self._below, sizing_mode="stretch_both")
 
     @property
     def panes(self) -> list[pn.pane.Bokeh]:
         return [*self._screen.panes, *(chart.plot_pane for chart in self._readouts.all_charts)]
+
+    def _choose_sensitivity(self, name: str, value: Setting) -> None:
+        self._lab.sensitivity.turn(name, value)
 
     def _dropped(self, handle: str, x: float, y: float) -> None:
         self._lab.settings.drag(handle, x, y)
@@ -187,6 +203,10 @@ class FieldTab:
 
     def refresh(self, complaints: list[str]) -> None:
         self._view.value = self._lab.view
+        markup.display(self._sensitivity, self._lab.view == "sensitivity")
+        if self._chosen != self._lab.sensitivity.values:
+            self._chosen = dict(self._lab.sensitivity.values)
+            self._menus.show(self._lab.sensitivity.controls())
         self._refresh_picture()
         self._readouts.refresh(self._lab, None if self.player.playing else self.player.current_frame())
         self._status.refresh(complaints)

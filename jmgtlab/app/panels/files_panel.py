@@ -39,10 +39,11 @@ class FilesPanel:
         self._made: float | None = None
         self._buttons = {name: self._button(name, *words) for name, words in _DOWNLOADS.items()}
         self.downloads = pn.Row(
-            pn.pane.HTML("Download", align="center", margin=(0, 6)),
+            pn.pane.HTML("Download", align="center", margin=(0, 6), stylesheets=[markup.if_narrow("display: none")]),
             *self._buttons.values(),
             align="center",
             margin=(0, 10),
+            stylesheets=[markup.if_narrow("margin: 0 0 4px", "gap: 2px")],
         )
 
         # It uploads in chunks, so a large result passes the web socket's limit on one message.
@@ -73,6 +74,9 @@ class FilesPanel:
             writers["python"] = partial(scripts.run_script, lab.case, lab.view, lab.settings.heating)
         if lab.viewed is not None:
             writers["dataset"] = partial(exports.dataset_file, lab.viewed.run)
+        if (found := lab.sensitivity_map) is not None:
+            writers["python"] = partial(scripts.sensitivity_script, found.case, found.harmonic, found.name)
+            writers["dataset"] = partial(exports.dataset_file, found.maps)
         if animation is not None and shot is not None and not animation.live:
             writers["png"] = partial(exports.png, animation, min(self._player.index, animation.ready - 1), shot)
             if animation.ready > 1:
@@ -98,6 +102,7 @@ class FilesPanel:
             margin=(0, 3),
             height=28,
             width=78,
+            stylesheets=[markup.if_narrow("width: 76px", "margin: 0")],
             css_classes=[f"jl-download-{name}"],
         )
         return button

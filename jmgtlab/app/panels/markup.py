@@ -1,5 +1,6 @@
 """The page's styles, and its messages. Everything that a user or a file supplies is escaped here."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import groupby
@@ -10,6 +11,7 @@ from bokeh.models import Tooltip
 
 from jmgtlab.app.state.figures import Figure
 from jmgtlab.app.state.guide import FIGURE_TIPS, Introduction
+from jmgtlab.app.state.lessons import Lesson
 
 # What a script in the browser sends to the server, by name.
 type BrowserData = dict[str, Any]
@@ -43,6 +45,17 @@ def display(part: pn.viewable.Viewable, shown: bool) -> None:
     part.styles = part.styles | {"display": "" if shown else "none"}
 
 
+def if_narrow(*rules: str) -> str:
+    """Return a stylesheet that gives a part these rules, such as "height: 0", in a window as narrow as a phone's."""
+    # Panel gives a part the summed widths of its children as its least, and its parent's height as its most.
+    freed = ("min-width: 0", "max-width: 100%", "max-height: none")
+    declarations = " ".join(f"{rule} !important;" for rule in (*freed, *rules))
+    return f"@media (max-width: 700px) {{ :host {{ {declarations} }} }}"
+
+
+SCROLLS_IF_NARROW = if_narrow("overflow: hidden auto", "min-height: 0", "flex: 1 1 0")
+
+
 def status_pane(name: str) -> pn.pane.HTML:
     """Return a pane for notices.
 
@@ -57,6 +70,17 @@ def introduction(words: Introduction) -> str:
         f'<div style="font-size:13px;line-height:1.35"><b>The preset:</b> {escape(words.sentence)} '
         f'<span style="color:{ACCENT}"><b>Try this:</b> {escape(words.try_this)}</span></div>'
     )
+
+
+def lesson(which: Lesson, serves_site: bool) -> str:
+    """Return the HTML that names a lesson, with a link to its page or else with directions to its notebook."""
+    title = escape(which.title)
+    if link := which.link(serves_site):
+        text = f'<a href="{link}" target="_blank" style="color:{ACCENT}">{title}</a>'
+    else:
+        directions = re.sub("`(.*?)`", r"<code>\1</code>", escape(which.directions(serves_site)))
+        text = f'{title}. <span style="color:{GREY};overflow-wrap:anywhere">{directions}</span>'
+    return f'<div style="font-size:13px;line-height:1.35"><b>Lesson {which.number}:</b> {text}</div>'
 
 
 def tip(text: str) -> Tooltip:
@@ -121,7 +145,8 @@ def figures(items: Iterable[Figure], size: str = "clamp(13px, 2.1cqw, 20px)", pi
             f'<div style="font-size:11px;line-height:1;color:{ACCENT}">{escape(f"{beside} {aside}".strip())}</div>'
             f"{_pinned_line(theirs.get(caption))}</div>"
         )
-    row = f'<div style="display:flex;gap:6px;justify-content:space-between;font-size:{size}">{cells}</div>'
+    style = f"display:flex;flex-wrap:wrap;gap:0 6px;justify-content:space-between;font-size:{size}"
+    row = f'<div style="{style}">{cells}</div>'
     return f'<div style="container-type:inline-size">{row}</div>'
 
 

@@ -10,8 +10,9 @@ from jmgtlab.app.state.animations import Animation
 from jmgtlab.app.state.difference import Difference
 from jmgtlab.app.state.figures import Figure, difference_figures, figures, shown_in
 from jmgtlab.app.state.lab import DIFFERENCE_VIEWS, Lab
+from jmgtlab.app.state.sensitivity import SensitivityMap, sensitivity_figures, usual_size
 from jmgtlab.app.state.signals import Probe, waveforms
-from jmgtlab.app.state.summary import PRESSURE_VIEWS, THERMAL_VIEWS, Line, Summary, Unavailable
+from jmgtlab.app.state.summary import NO_LINE, PRESSURE_VIEWS, THERMAL_VIEWS, Line, Summary, Unavailable
 from jmgtlab.case import derived
 from jmgtlab.results.layout import AXES, is_thermal
 from jmgtlab.results.wording import labelled, prefixed
@@ -60,6 +61,7 @@ class Readouts:
         self._show_profiles({}, "pressure", None)
         self._show_signals({}, None, "")
         self.charts = pn.Column(*(chart.pane for chart in self.all_charts), sizing_mode="stretch_both", styles=_BESIDE)
+        self.charts.stylesheets = [markup.if_narrow("flex: 0 0 720px", "flex-direction: column")]
         self.are_beneath = False
         self._optional = [chart.pane for chart in (self._spectrum, self._profiles[1])]
         for pane in self._optional:
@@ -77,7 +79,8 @@ class Readouts:
         `paused` is the frame at which the picture stands still.
         """
         viewed, pinned, view, difference = lab.viewed, lab.pinned_viewed, lab.view, lab.difference
-        if are_new := self._changed("numbers", (viewed, pinned, view, difference, id(lab.errors))):
+        sensitivity = lab.sensitivity_map
+        if are_new := self._changed("numbers", (viewed, pinned, view, difference, sensitivity, id(lab.errors))):
             self._show_numbers(lab)
         self.numbers.styles = self.numbers.styles | {"opacity": "0.45" if lab.pursuit.is_late else "1"}
         # While a run is on its way the last curves fade: redrawing four charts would hold up its first frames.
@@ -91,9 +94,11 @@ class Readouts:
             return
         runs = {name: run for name, run in (("run", viewed), ("pinned", pinned)) if run is not None}
         paused = paused if viewed and view == "pressure" else None
-        if self._changed("profiles", (viewed, pinned, view, difference, paused and paused[1])):
+        if self._changed("profiles", (viewed, pinned, view, difference, sensitivity, paused and paused[1])):
             if view in DIFFERENCE_VIEWS:
                 self._show_difference(difference)
+            elif view == "sensitivity":
+                self._show_sensitivity(sensitivity)
             else:
                 self._show_profiles(runs, view, paused[0].frame(paused[1]) if paused else None)
         self._spectrum.pane.visible = view not in THERMAL_VIEWS
@@ -112,6 +117,8 @@ class Readouts:
         viewed, pinned, view = lab.viewed, lab.pinned_viewed, lab.view
         if view in DIFFERENCE_VIEWS:
             row = markup.figures(difference_figures(lab.difference))
+        elif view == "sensitivity":
+            row = markup.figures(sensitivity_figures(lab.sensitivity_map))
         else:
             theirs = [] if pinned is None else _figures(pinned, view, None)
             row = markup.figures(_figures(viewed, view, lab.errors), pinned=theirs)
@@ -125,6 +132,16 @@ class Readouts:
         for axis, chart in enumerate(self._profiles):
             lines = _scaled({"run": profiles[axis]} if profiles else {}, metres, divisor)
             chart.show(f"Along {AXES[axis]}: largest difference", labelled(AXES[axis], length), f"|Δu| ({unit})", lines)
+
+    def _show_sensitivity(self, found: SensitivityMap | None) -> None:
+        profiles = found.profiles() if found else [NO_LINE] * 2
+        metres, length = length_unit(found.mesh) if found else (1e-3, "mm")
+        for axis, (chart, profile) in enumerate(zip(self._profiles, profiles, strict=True)):
+            # The spike at the point runs off the chart.
+            reach = 2 * usual_size(profile[1]) or 1.0
+            divisor, unit = prefixed(reach, found.unit if found else "Pa")
+            labels = f"Along {AXES[axis]}, through the point", labelled(AXES[axis], length), labelled("change", unit)
+            chart.show(*labels, _scaled({"run": profile}, metres, divisor), y=(-reach / divisor, reach / divisor))
 
     def _show_temperatures(self, runs: dict[str, Summary], point: tuple[float, ...] | None) -> None:
         hot = {name: each.run for name, each in runs.items() if is_thermal(each.run)}

@@ -57,7 +57,9 @@ class Pictures:
         flat.plot.multi_line(source=self._layers, xs="xs", ys="ys", color=REGION_COLOUR, line_width=1)
         flat.plot.multi_line(source=self._sources, xs="xs", ys="ys", color=SOURCE_COLOUR, line_width=4)
         self._marker = ColumnDataSource({"x": [], "y": []})
-        flat.plot.scatter("x", "y", source=self._marker, size=11, fill_alpha=0, line_color=SOURCE_COLOUR, line_width=2)
+        # A white rim keeps the mark in sight on dark colours.
+        for colour, width in (("white", 5), (SOURCE_COLOUR, 2)):
+            flat.plot.scatter("x", "y", source=self._marker, size=11, fill_alpha=0, line_color=colour, line_width=width)
         self._names = ColumnDataSource({"x": [], "y": [], "text": []}, name=f"layer names{suffix}")
         flat.plot.text("x", "y", "text", source=self._names, level="annotation", **_NAME_STYLE)
         flat.plot.on_event(events.Tap, lambda event: on_pick(event.x * self.metres, event.y * self.metres))

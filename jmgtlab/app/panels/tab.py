@@ -16,12 +16,31 @@ from jmgtlab.app.state.notices import Notice, waiting
 from jmgtlab.studies.jobs import Job
 
 
+def _row_of(charts: list[Chart], share: int) -> pn.Row:
+    """Return a row of charts, which stand one under another in a narrow window."""
+    return pn.Row(
+        *(chart.pane for chart in charts),
+        sizing_mode="stretch_both",
+        styles=markup.SHRINKS | {"flex": f"{share} 1 0"},
+        stylesheets=[markup.if_narrow("flex-direction: column", f"flex: 0 0 {260 * len(charts)}px")],
+    )
+
+
 class Tab(ABC):
     """A tab of charts, whose `sidebar` takes the place of the field's controls unless it `follows_the_field`."""
 
     follows_the_field = False
 
-    def __init__(self, name: str, lab: Lab, choices: Choices, explanation: str, rows: list[list[Chart]]) -> None:
+    def __init__(
+        self,
+        name: str,
+        lab: Lab,
+        choices: Choices,
+        explanation: str,
+        rows: list[list[Chart]],
+        heights: tuple[int, ...] = (),
+    ) -> None:
+        """Lay out the rows of charts, which share the height equally unless `heights` gives their shares."""
         self._lab, self._choices, self._control_widgets = lab, choices, ControlWidgets(self._turn, choices.prefix)
         self._status = markup.status_pane(f"{name}-status")
         self._drawn: tuple[object, list[Notice]] | None = None
@@ -29,13 +48,11 @@ class Tab(ABC):
         self.panes = [chart.plot_pane for row in rows for chart in row]
         self.sidebar = pn.Column(*self._control_widgets.all_of(choices.controls()), sizing_mode="stretch_width")
         self.layout = pn.Column(
-            pn.pane.HTML(explanation, sizing_mode="stretch_width", margin=(6, 10)),
-            *(
-                pn.Row(*(chart.pane for chart in row), sizing_mode="stretch_both", styles=markup.SHRINKS)
-                for row in rows
-            ),
+            pn.pane.HTML(explanation, sizing_mode="stretch_width", margin=(6, 10), styles={"flex": "none"}),
+            *map(_row_of, rows, heights or [1] * len(rows)),
             self._status,
             sizing_mode="stretch_both",
+            stylesheets=[markup.SCROLLS_IF_NARROW],
         )
         self.show_choices()
 
@@ -59,7 +76,8 @@ class Tab(ABC):
     def downloads(self) -> Writers:
         """Return the downloads that stand in place of the field's."""
 
-    def refresh(self) -> None:
+    def refresh(self, complaints: list[str]) -> None:
+        """Draw what has changed. `complaints` name the bad settings in the address."""
         jobs, queue = self.jobs(), self._lab.queue
         results = {job: result for job in jobs if (result := queue.result(job)) is not None}
         state = dict(self._choices.values), jobs, len(results)
@@ -69,4 +87,4 @@ class Tab(ABC):
         doing = (
             [waiting(self._lab, queue.task(pending[0]), f"Run {len(results) + 1} of {len(jobs)}")] if pending else []
         )
-        self._status.object = markup.notices(doing + self._drawn[1])
+        self._status.object = markup.notices([(text, "warning") for text in complaints] + doing + self._drawn[1])

@@ -44,6 +44,8 @@ class Choices:
 
     prefix: str
     defaults: Mapping[str, Setting]
+    # In an address, these settings take any number from their first stop to their last.
+    continuous: tuple[str, ...] = ()
 
     def __init__(self) -> None:
         self.values = dict(self.defaults)
@@ -62,9 +64,24 @@ class Choices:
         self.values, complaints = dict(self.defaults), []
         for name in self.defaults:
             if (text := query.pop(self.prefix + name, None)) is not None:
-                stops = {str(stop): stop for stop in self.controls()[name].stops}
-                if text in stops:
-                    self.turn(name, stops[text])
-                else:
-                    complaints.append(f"{self.prefix}{name}: choose from {', '.join(stops)}.")
+                try:
+                    self.turn(name, self._read(name, text))
+                except ValueError as error:
+                    complaints.append(f"{self.prefix}{name}: {error}")
         return complaints
+
+    def _read(self, name: str, text: str) -> Setting:
+        """Return the value that an address's text stands for, or raise ValueError with the values that it may have."""
+        stops = self.controls()[name].stops
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        for stop in stops:
+            if stop in (text, number):
+                return stop
+        if name not in self.continuous:
+            raise ValueError(f"choose from {', '.join(map(str, stops))}.")
+        if not stops[0] <= number <= stops[-1]:
+            raise ValueError(f"give a number from {stops[0]:g} to {stops[-1]:g}.")
+        return number

@@ -1,12 +1,37 @@
-"""What a difference view measures: how far two runs lie apart, and where."""
+"""The difference views: the run that each subtracts, how far the two runs lie apart, and where."""
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from jmgtlab.app.state.summary import NO_LINE, Line, Summary
+from jmgtlab.app.state.variants import on_the_clock_of, variant
 from jmgtlab.results.acoustics import beam
+from jmgtlab.studies.jobs import Job
+
+
+def _have_the_same_times(one: Summary, other: Summary) -> bool:
+    return np.array_equal(one.run["time"], other.run["time"])
+
+
+def job_to_subtract(view: str, ours: Summary, pinned: Summary | None, **clock: object) -> Job | None:
+    """Return the job for the run that a view subtracts, if one is needed. `clock` sets its snapshot times to ours."""
+    if view == "westervelt":
+        return variant(ours.case, tau=0, **clock) if ours.case.medium.tau else None
+    if pinned is None or _have_the_same_times(pinned, ours):
+        return None
+    return on_the_clock_of(ours.case, pinned.case, **clock)
+
+
+def run_to_subtract(view: str, ours: Summary, pinned: Summary | None) -> xr.Dataset | str:
+    """Return the run that a view subtracts where it needs no job, or why there is none."""
+    if view == "westervelt":
+        return "With τ = 0 this run is Westervelt's own. Raise τ."
+    if pinned is None:
+        return "Pin a run first, then change a setting."
+    return pinned.run if _have_the_same_times(pinned, ours) else "The pinned run does not compare with this one."
 
 
 class Difference:

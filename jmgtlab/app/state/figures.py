@@ -47,7 +47,7 @@ def shown_in(magnitude: float, unit: str) -> tuple[float, str]:
     return _PER_CENTIMETRE.get(unit) or prefixed(magnitude, unit)
 
 
-def _text(value: float, unit: str, caption: str) -> str:
+def readout_text(value: float, unit: str, caption: str = "") -> str:
     if np.isnan(value):
         return "open-ended" if "dB" in caption else "–"
     if caption.startswith("Lesion") and not value:
@@ -62,14 +62,14 @@ def _figure(caption: str, values: xr.Dataset, name: str, errors: xr.Dataset | No
     value = float(values[name]) if name in values else np.nan
     known = [each for each in quantities if errors is not None and each in errors["quantity"]]
     error = float(errors["estimated_error"].sel(quantity=known[0])) if errors is not None and known else None
-    text = _text(value, values[name].units, caption) if name in values else "–"
+    text = readout_text(value, values[name].units, caption) if name in values else "–"
     return Figure(caption, text, value, error, _off_the_axis(values) if name == "x" else "")
 
 
 def _off_the_axis(place: xr.Dataset) -> str:
     """Return a place's y and z as text, each only if it is more than a small share of x."""
     beside = [axis for axis in "yz" if axis in place and abs(place[axis]) > _ON_THE_AXIS * abs(place["x"])]
-    return ", ".join(f"{axis} = {_text(float(place[axis]), 'm', '')}" for axis in beside)
+    return ", ".join(f"{axis} = {readout_text(float(place[axis]), 'm')}" for axis in beside)
 
 
 def figures(summary: Summary | None, view: str, errors: xr.Dataset | None) -> list[Figure]:
@@ -111,8 +111,8 @@ def difference_figures(difference: Difference | None) -> list[Figure]:
         return [Figure(caption, "–") for caption in _OF_A_DIFFERENCE]
     largest, x = difference.largest, float(difference.place[0])
     share = largest / float(difference.ours.measures["peak_positive"])
-    found = [(_text(largest, "Pa", ""), largest), (f"{100 * share:.3g} %", share), (_text(x, "m", ""), x)]
+    found = [(readout_text(largest, "Pa"), largest), (f"{100 * share:.3g} %", share), (readout_text(x, "m"), x)]
     for measure, unit in (("peak_positive", "Pa"), ("peak_negative", "Pa"), ("x", "m")):
         change = float(difference.ours.measures[measure] - difference.theirs.measures[measure])
-        found.append(("+" * (change > 0) + _text(change, unit, ""), change))
+        found.append(("+" * (change > 0) + readout_text(change, unit), change))
     return [Figure(caption, *each) for caption, each in zip(_OF_A_DIFFERENCE, found, strict=True)]

@@ -1,19 +1,17 @@
 """One page's state, apart from its widgets: the settings, the runs they call for, and the animation to play."""
 
-from typing import Any
-
-import numpy as np
 import xarray as xr
 
 from jmgtlab.app.state import signals
 from jmgtlab.app.state.animations import Animation, LiveAnimation, animation_or_reason
-from jmgtlab.app.state.difference import Difference
+from jmgtlab.app.state.difference import Difference, job_to_subtract, run_to_subtract
 from jmgtlab.app.state.pin import Setup, differences
 from jmgtlab.app.state.pursuit import Pursuit
+from jmgtlab.app.state.sensitivity import Sensitivity, SensitivityMap
 from jmgtlab.app.state.settings import Settings
 from jmgtlab.app.state.signals import Probe
 from jmgtlab.app.state.summary import THERMAL_VIEWS, Summary
-from jmgtlab.app.state.variants import on_the_clock_of, variant
+from jmgtlab.app.state.variants import variant
 from jmgtlab.app.workers.pool import JobQueue, Pool, Task
 from jmgtlab.case.model import Case
 from jmgtlab.results.layout import is_thermal
@@ -30,7 +28,7 @@ class Lab:
         self.pool = pool
         self.settings = Settings()
         self.queue = JobQueue(pool)
-        self.view = "pressure"
+        self.view, self.sensitivity = "pressure", Sensitivity(self.queue)
         # This counts the changes of settings, so that nothing made for earlier ones is shown.
         self.run_number = 0
         # The case in view. While a slider moves through steady states, it lags behind the pursuit's.
@@ -148,7 +146,7 @@ class Lab:
 
     def pinned_animation(self) -> Animation | str | None:
         """Return what to play beside `animation`, or why there is nothing, or None if there is to be one picture."""
-        if not self.side_by_side or self.view in DIFFERENCE_VIEWS:
+        if not self.side_by_side or self.view in (*DIFFERENCE_VIEWS, "sensitivity"):
             return None
         if (summary := self.pinned_viewed) is None:
             job = self._pinned_heat_job
@@ -267,34 +265,31 @@ class Lab:
         failed = jobs.get("run") is None or ((task := self.queue.task(jobs["run"])) and task.error)
         return found, "not available here" if failed else "solving for this point…"
 
-    def _pinned_has_these_times(self) -> bool:
-        pinned, result = self.pinned, self.result
-        return pinned is not None and result is not None and np.array_equal(pinned.run["time"], result["time"])
+    def _sensitivity_job(self) -> Job | str:
+        if self.case is None or self.view != "sensitivity" or not self._is_acoustic:
+            return "This file holds temperatures alone. Choose Temperature, or Dose and lesion."
+        return self.sensitivity.job(self.case, self.point)
+
+    @property
+    def sensitivity_map(self) -> SensitivityMap | None:
+        found = self.sensitivity.map_of(self._sensitivity_job())
+        return None if isinstance(found, str) else found
 
     def _other_job(self) -> Job | None:
         """Return the job for the run that a difference view subtracts, with this run's snapshot times."""
         summary = self.summary
         if summary is None or self.case is None or self.view not in DIFFERENCE_VIEWS or not self._is_acoustic:
             return None
-        clock: dict[str, Any] = {"snapshots": self.case.record.snapshots}
         if self.shows_opened:
-            clock = {"times": tuple(summary.run["time"].values)}
-        if self.view == "westervelt":
-            return variant(summary.case, tau=0, **clock) if summary.case.medium.tau else None
-        if self.pinned is None or self._pinned_has_these_times():
-            return None
-        return on_the_clock_of(summary.case, self.pinned.case, **clock)
+            return job_to_subtract(self.view, summary, self.pinned, times=tuple(summary.run["time"].values))
+        return job_to_subtract(self.view, summary, self.pinned, snapshots=self.case.record.snapshots)
 
-    def _other(self) -> xr.Dataset | str:
+    def _other(self, summary: Summary) -> xr.Dataset | str:
         """Return the run that a difference view subtracts, or why there is none."""
         if (job := self._other_job()) is not None:
             other = self.queue.result(job)
             return self._waiting_for(job, "Solving the run to compare with…") if other is None else other
-        if self.view == "westervelt":
-            return "With τ = 0 this run is Westervelt's own. Raise τ."
-        if self.pinned is None:
-            return "Pin a run first, then change a setting."
-        return self.pinned.run if self._pinned_has_these_times() else "The pinned run does not compare with this one."
+        return run_to_subtract(self.view, summary, self.pinned)
 
     @property
     def difference(self) -> Difference | None:
@@ -306,11 +301,11 @@ class Lab:
 
     def jobs(self) -> list[Job]:
         """Return the jobs that the field's tab needs, with the most wanted first."""
-        jobs = [None if self.shows_opened else self._job()]
+        jobs: list[Job | str | None] = [None if self.shows_opened else self._job()]
         if self.result is not None:
             jobs = [self.pursuit.job, *jobs, self._heat_job, self._pinned_heat_job, self._other_job()]
-            jobs += [*self._signal_jobs().values(), self.check_job]
-        return [job for job in jobs if job is not None]
+            jobs += [self._sensitivity_job(), *self._signal_jobs().values(), self.check_job]
+        return [job for job in jobs if isinstance(job, Job)]
 
     def _waiting_for(self, job: Job | None, words: str) -> str:
         """Return the job's error if it has failed, and otherwise `words`."""
@@ -329,11 +324,14 @@ class Lab:
                 self._live = LiveAnimation(self.case, *live)
             return self._live.catch_up()
         self._live = None
+        if self.view == "sensitivity":
+            found = self.sensitivity.map_of(self._sensitivity_job())
+            return found if isinstance(found, str) else found.animation
         if (summary := self.viewed) is None:
             return self._waiting_for(self._heat_job, "Heating…")
         if self.view in THERMAL_VIEWS and not is_thermal(summary.run):
             return _NO_HEATING
-        other = self._other() if self.view in DIFFERENCE_VIEWS and self._is_acoustic else None
+        other = self._other(summary) if self.view in DIFFERENCE_VIEWS and self._is_acoustic else None
         if isinstance(other, str):
             return other
         key = self.view, summary, id(other)

@@ -126,7 +126,12 @@ def notices(lab: Lab, beforehand: list[Notice]) -> list[Notice]:
     elif (job := lab.check_job) is not None:
         doing = "Trying meshes" if lab.wanted_accuracy else "Solving on a finer mesh"
         found.insert(0, waiting(lab, lab.queue.task(job), doing))
-    found += _of_the_run(lab, summary)
+    of_the_run = _of_the_run(lab, summary)
+    if (sensitivity := lab.sensitivity_map) is not None:
+        warned = [(text, "warning") for text in advised(findings_of(sensitivity.maps), lab.case or summary.case)]
+        found += [notice for notice in warned if notice not in of_the_run]
+        of_the_run.append((sensitivity.explanation(), "info"))
+    found += of_the_run
     if lab.settings.renews_correction:
         found.append(
             ("The file's phases held for its own focus and tissue, so a new correction replaces them.", "info")

@@ -45,6 +45,12 @@ def run_script(case: Case, view: str = "pressure", heating: float | None = None)
     return script(case, *lines)
 
 
+def sensitivity_script(case: Case, harmonic: int, name: str) -> bytes:
+    """Return a script that saves the maps for the case's first probe, and prints the integral of the named one."""
+    call = f"maps = jl.sensitivity(case, probe=0, harmonic={harmonic})"
+    return script(case, call, 'jl.save(maps, "jmgtlab-sensitivity.nc")', f'print(float(maps.jmgt.integrate("{name}")))')
+
+
 def study_script(case: Case, call: str) -> bytes:
     """Return a script that prints the study which the `call` makes of the `case`."""
     # A study starts processes, which import the script again.

@@ -32,6 +32,7 @@ VIEWS = {
     "lesion": "Dose and lesion",
     "westervelt": "Difference from Westervelt",
     "pinned": "Difference from pinned run",
+    "sensitivity": "Sensitivity of a point",
 }
 THERMAL_VIEWS = ("temperature", "lesion")
 # These have the beam's own readouts and profiles.

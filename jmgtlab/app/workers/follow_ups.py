@@ -1,4 +1,4 @@
-"""Jobs that build on a case's run: heating it, verifying it, and choosing its q and h."""
+"""Jobs that build on a case's run: heating it, verifying it, choosing its q and h, and differentiating it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from jmgtlab.case.media.tissues import THERMAL
 from jmgtlab.case.model import Case
 from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
 from jmgtlab.errors import CaseError
+from jmgtlab.inverse.sensitivity import sensitivity
 from jmgtlab.results.findings import Kind, findings_of
 from jmgtlab.solver import schemes
 from jmgtlab.solver.accuracy.first_guess import first_guess
@@ -35,8 +36,8 @@ _MOST_TRIALS = 5
 class FollowUp(Job):
     """A job that builds on a case's run.
 
-    `kind` is "heat" to heat for `number` seconds and cool for as long, "verify", or "choose" to find q and h for the
-    accuracy `number`.
+    `kind` is "heat" to heat for `number` seconds and cool for as long, "verify", "choose" to find q and h for the
+    accuracy `number`, or "sensitivity" for the maps of harmonic `number` at the case's first probe.
     """
 
     number: float = 0.0
@@ -48,6 +49,9 @@ class FollowUp(Job):
     def run(self, progress: Progress = False, on_snapshot: Callable[[xr.Dataset], object] | None = None) -> xr.Dataset:
         if self.kind == "choose":
             return _chosen(self.case, self.number, progress)
+        if self.kind == "sensitivity":
+            with warnings_kept_quiet():
+                return sensitivity(self.case, probe=0, harmonic=int(self.number), progress=progress)
         solved = Job("solve", self.case)
         if (run := RunCache(True).get(solved)) is None:
             run = solved.run(progress)
