@@ -25,7 +25,7 @@ nb_code_prompt_hide = "Hide the code"
 
 # MathJax's menu would load more scripts.
 mathjax3_config = {"options": {"enableMenu": False}}
-mathjax2_config = {"showMathMenu": False, "messageStyle": "none"}
+mathjax2_config = {"showMathMenu": False, "messageStyle": "none", "tex2jax": {"processClass": "math"}}
 
 sphinx_gallery_conf = {
     "examples_dirs": SCRIPTS,

@@ -12,7 +12,7 @@ from jmgtlab.cli import app
 
 
 def _commands() -> dict[str, Any]:
-    return typer.main.get_group(app).commands
+    return dict(typer.main.get_group(app).commands)
 
 
 class CommandHelp(SphinxDirective):

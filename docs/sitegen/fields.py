@@ -15,7 +15,7 @@ from jmgtlab.case.sources.source import Source
 from jmgtlab.case.tables import SHAPES, Tables
 from jmgtlab.syntax.table import Table
 
-_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "string", dict: "table"}
+_WORDS: dict[object, str] = {bool: "true or false", int: "whole number", float: "number", str: "string", dict: "table"}
 _NOUN = re.compile(r"\b(number|string|table|list|pair)\b")
 
 
