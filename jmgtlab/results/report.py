@@ -10,6 +10,7 @@ from jmgtlab.case.media.names import region_names
 from jmgtlab.errors import JmgtlabError
 from jmgtlab.results import runs, thermal_measures
 from jmgtlab.results.acoustics import measures
+from jmgtlab.results.design_report import design_sheet
 from jmgtlab.results.dimensionless import units_of_result
 from jmgtlab.results.findings import findings_of
 from jmgtlab.results.layout import is_thermal, spatial_dims
@@ -41,6 +42,8 @@ def report(dataset: xr.Dataset) -> Sheet:
     """
     try:
         with units_of_result(dataset):
+            if "focus_pressure" in dataset and "quiet_level" in dataset:
+                return design_sheet(dataset)
             if "standard_error" in dataset and "misfit" in dataset.attrs:
                 return _of_fit(dataset)
             if "case_text" in dataset and ("u_max" not in dataset or runs.swept_dims(dataset)):

@@ -8,7 +8,7 @@ from jmgtlab.solver.run_to_end import prepared
 from jmgtlab.solver.steady.drive import Drive
 from jmgtlab.solver.steady.elements import element_loads
 from jmgtlab.solver.steady.medium import Harmonic
-from jmgtlab.solver.steady.run import own_cells
+from jmgtlab.solver.steady.run import kept_cells
 
 GRID = {"shape": "grid", "lower": [0, "-4 mm"], "upper": ["6 mm", "4 mm"]}
 TONE = {"frequency": "1 MHz", "pressure": "10 kPa", "phase": 0.3, "delay": "0.1 us", "amplitude": 0.8}
@@ -29,7 +29,7 @@ CASES = {
 
 def loads_of(case):
     with prepared(case) as problem:
-        root = own_cells(problem)
+        root = kept_cells(problem)
         return element_loads(root), root.load(Drive(problem), Harmonic.of(case, 1)).ravel()
 
 

@@ -198,6 +198,42 @@ class FieldAccess(RunAccess):
 
         return export.to_paraview(self._dataset, self._mesh, path)
 
+    def to_stl(self, path: PathLike, *, height: float | str | None = None) -> Path:
+        """Write the lens of a design as a closed surface for a 3D printer, in millimetres and in the case's frame.
+
+        The file holds the whole lens, even if the case has planes of symmetry or an axis.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write, which ends in .stl.
+        height : float or str, optional
+            The length along z, in m, of a lens that was designed in the plane. By default it equals the lens's width.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of the file.
+
+        Raises
+        ------
+        ResultError
+            If the dataset holds no lens, or the file cannot be written.
+
+        Examples
+        --------
+        >>> grid = {"shape": "grid", "lower": ["-1 mm", 0], "upper": ["16 mm", "8 mm"], "axisymmetric": True}
+        >>> source = {"transducer": {"shape": "disc", "aperture": "14 mm"}, "frequency": "0.5 MHz", "pressure": 1e4}
+        >>> case = jl.Case(geometry=grid, medium={"c": 1500}, source=source,
+        ...                numerics={"scheme": "steady", "q": 5, "h": "2.5 mm"})
+        >>> best = jl.design(case, foci=[["13 mm", 0]], lens={"c": 2600, "rho": 1180})
+        >>> best.jmgt.to_stl("lens.stl").name
+        'lens.stl'
+        """
+        from jmgtlab.results.files.stl_export import to_stl
+
+        return to_stl(self._dataset, path, height)
+
     def to_nifti(self, path: PathLike, name: str | xr.DataArray = "u_max", *, like: xr.DataArray) -> Path:
         """Write a field as NIfTI, on the voxels of the file that an image was read from.
 

@@ -1,0 +1,1 @@
+"""Designing an array's drive, or a lens, for several foci and quiet places."""
