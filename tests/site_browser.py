@@ -13,7 +13,7 @@ _FAULTS = r"""() => {
         if (each.getBoundingClientRect().right > innerWidth + 1 && !scrolls(each.parentElement))
             faults.push(`<${each.localName}> leaves the window: ${start(each)}`)
     for (const each of document.querySelectorAll(".math"))
-        if (!each.querySelector("svg") || each.querySelector("[data-mjx-error], [data-mml-node=mtext][fill=red]"))
+        if (!each.querySelector("svg") || each.querySelector("[data-mjx-error], [fill=red]"))
             faults.push(`mathematics is not typeset: ${start(each)}`)
     const prose = article?.cloneNode(true)
     prose?.querySelectorAll("pre, code, .math, script, style").forEach(each => each.remove())
