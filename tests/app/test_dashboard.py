@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from browser import SMALL, TONE, heard
+from browser import SMALL, TONE, heard, workers_of
 from support import distance, wait_until
 
 import jmgtlab as jl
@@ -251,7 +251,7 @@ def test_the_studies_follow_their_controls(open_tab):
     tab.says("tau-limit-status", ": 1.00")
 
 
-def test_the_modes_the_jumps_and_a_sensitivity_follow_their_controls_in_a_narrow_window(open_tab):
+def test_the_modes_the_jumps_and_a_sensitivity_follow_their_controls_in_a_narrow_window(open_tab, lab):
     tab = open_tab(f"{TONE}&tab=modes", size=(400, 800))
     tab.says("lesson", "Lesson 2")
     tab.says("modes-status", "every mode decays")
@@ -266,3 +266,8 @@ def test_the_modes_the_jumps_and_a_sensitivity_follow_their_controls_in_a_narrow
     tab.says("status", "attenuation rises by 1 Np/m")
     # A wave loses 1 % in each centimetre for each Np/m, and the focus is 1 to 2 cm from the bowl.
     assert -0.02 < tab.figures()["or by"] < -0.01 and wait_until(tab.picture)
+
+    def has_dolfinx(process):
+        return any("dolfinx" in each.path for each in process.memory_maps())
+
+    assert not has_dolfinx(lab[0]) and any(map(has_dolfinx, workers_of(lab[0])))

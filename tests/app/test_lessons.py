@@ -101,3 +101,8 @@ def test_a_bad_setting_is_named_and_left_at_its_default(setting, mend):
     tab, (complaint,) = address.read(f"?tab=modes&{setting}")
     assert setting.partition("=")[0] in complaint and mend in complaint
     assert address.written(tab) == "?preset=tone&tab=modes"
+
+
+def test_the_manuals_addresses_open_with_no_notice():
+    addresses = re.findall(r"`(\?\S+)`", (ROOT / "docs" / "dashboard.md").read_text())
+    assert addresses and all(Bench(address).lab.error is None for address in addresses)

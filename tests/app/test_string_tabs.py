@@ -1,14 +1,12 @@
 """The tabs of the modes and of the jumps, against closed forms and the solver, without a browser."""
 
 import re
-import sys
 from functools import cache
 
 import numpy as np
 import pytest
 from lab_bench import Bench
 from scipy.integrate import solve_ivp
-from support import run
 
 import jmgtlab as jl
 from jmgtlab.app.panels.jumps_tab import JumpsTab
@@ -136,32 +134,3 @@ def test_the_least_penalty_on_the_finest_mesh_is_drawn_while_its_numbers_are_fin
     shown = Shown(f"?tab=jumps&jumps_q=5&jumps_n=32&jumps_penalty={PENALTIES[0]}&jumps_time=6")
     assert 1e3 < np.abs(shown.line("jumps-faces dots")).max() < np.inf
     assert "too large to draw" in shown.status and not re.search(r"\b(nan|inf)\b", shown.status)
-
-
-@pytest.mark.slow
-def test_the_server_draws_these_tabs_without_the_solver(tmp_path):
-    matrices = solved(Bench("?tab=jumps").address.choices["jumps"].job())
-    jl.save(matrices, tmp_path / "matrices.nc")
-    script = f"""
-import sys
-import jmgtlab as jl
-from jmgtlab.app import page, server
-from jmgtlab.app.state.address import Address
-from jmgtlab.app.state.lab import Lab
-from jmgtlab.app.workers.pool import Task
-
-class Pool:
-    size = 2
-    def submit(self, job, page):
-        return Task(job, result=jl.open({str(tmp_path / "matrices.nc")!r}).load())
-
-lab = Lab(Pool())
-for name, kind in (("modes", page.ModesTab), ("jumps", page.JumpsTab)):
-    tab = kind(lab, Address(lab).choices[name])
-    lab.queue.want(tab.jobs())
-    tab.refresh([])
-    print(tab.layout[-1].object, [write() for write in tab.downloads().values()])
-assert "dolfinx" not in sys.modules
-"""
-    done = run(sys.executable, "-c", script)
-    assert done.returncode == 0 and "Mode 1 has" in done.stdout and "largest jump" in done.stdout, done.stderr

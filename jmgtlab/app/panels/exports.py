@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -18,8 +19,9 @@ from jmgtlab.app.state.animations import Animation
 from jmgtlab.results.files import storage
 from jmgtlab.syntax.units import pretty
 from jmgtlab.views.canvas import Canvas, Shot
-from jmgtlab.views.framing import draw_lesion, frame
+from jmgtlab.views.framing import SOURCE_COLOUR, draw_lesion, frame
 from jmgtlab.views.render_thread import on_render_thread
+from jmgtlab.views.stage import length_unit
 from jmgtlab.views.stills import STILL_BUDGET
 
 # This maps the name of each possible download to the function that makes it.
@@ -35,9 +37,17 @@ def dataset_file(dataset: xr.Dataset) -> bytes:
         return (Path(folder) / "run.nc").read_bytes()
 
 
+def _mark_point(axes: Axes, animation: Animation) -> None:
+    if animation.point is not None and len(animation.point) > 1:
+        x, y = np.divide(animation.point[:2], length_unit(animation.mesh)[0])
+        axes.plot(
+            x, y, "o", color="white", markeredgecolor=SOURCE_COLOUR, markeredgewidth=2, scalex=False, scaley=False
+        )
+
+
 def _framed(animation: Animation, indices: range, shot: Shot, dpi: int) -> Iterator[np.ndarray]:
     """Yield an RGB picture (row, column, colour) of each frame, with axes, a colour bar and the time."""
-    figure, canvas, image = Figure(figsize=(8, 5.6), dpi=dpi, layout="constrained"), Canvas(), None
+    figure, canvas, image = Figure(figsize=(8, 5.6), dpi=dpi, layout="compressed"), Canvas(), None
     paper, axes = FigureCanvasAgg(figure), figure.add_subplot()
     shot = replace(shot, style="flat", pixels=(1000, 200)) if shot.style == "curve" else shot
     zoom = 6.5 * dpi / shot.pixels[0]
@@ -49,12 +59,14 @@ def _framed(animation: Animation, indices: range, shot: Shot, dpi: int) -> Itera
                 image = frame(axes, pixels, animation.mesh, animation.case, shot)
                 if shot.style == "flat":
                     draw_lesion(axes, animation.mesh, animation.outline)
+                    _mark_point(axes, animation)
             else:
                 image.set_data(pixels)
                 figure.set_layout_engine("none")
             medium = animation.case.medium
             moment = f",   t = {pretty(animation.times[index], 's')}" if len(animation.times) else ""
-            axes.set_title(f"τ = {pretty(medium.tau, 's')},   k × {medium.k_scale:g}{moment}", loc="left")
+            subject = f"\n{animation.subject}" * bool(animation.subject)
+            axes.set_title(f"τ = {pretty(medium.tau, 's')},   k × {medium.k_scale:g}{moment}{subject}", loc="left")
             paper.draw()
             yield np.asarray(paper.buffer_rgba())[..., :3].copy()
     finally:

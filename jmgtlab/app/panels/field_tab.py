@@ -191,7 +191,10 @@ class FieldTab:
         self._legend.show(player.animation, player.style.value, bool(handles), is_split)
         nothing_to_pin = lab.summary is None and lab.pinned is None
         self._pin.param.update(disabled=nothing_to_pin, label="Unpin" if lab.pinned else "Pin")
-        self._compare.param.update(disabled=nothing_to_pin, label="One picture" if lab.side_by_side else "Side by side")
+        self._compare.param.update(
+            disabled=nothing_to_pin or lab.view == "sensitivity",
+            label="One picture" if lab.side_by_side else "Side by side",
+        )
 
     def _picked(self, x: float, y: float) -> None:
         if (animation := self.player.animation) is not None:

@@ -135,6 +135,7 @@ class Readouts:
 
     def _show_sensitivity(self, found: SensitivityMap | None) -> None:
         profiles = found.profiles() if found else [NO_LINE] * 2
+        self._profiles[1].pane.visible = found is None or found.mesh.dimension > 1
         metres, length = length_unit(found.mesh) if found else (1e-3, "mm")
         for axis, (chart, profile) in enumerate(zip(self._profiles, profiles, strict=True)):
             # The spike at the point runs off the chart.

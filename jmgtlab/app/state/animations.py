@@ -49,10 +49,15 @@ class Animation:
     beam: Beam | None = None
     # A steady state's frames make a loop of this length, in seconds.
     period: float | None = None
+    # A sensitivity map belongs to one point, and its subject says what it differentiates.
+    point: tuple[float, ...] | None = None
+    subject: str = ""
 
     @property
     def centre(self) -> np.ndarray:
-        """The point where slices first cross: the source's target, else the highest pressure, else the middle."""
+        """The point where slices first cross: its own, else the source's target, the highest pressure or the middle."""
+        if self.point is not None:
+            return np.array(self.point)
         mesh, (low, high) = self.mesh, self.mesh.whole_bounds
         if any(source.focus for source in self.case.sources):
             for target in transducers.targets(self.case):

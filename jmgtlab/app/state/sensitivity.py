@@ -42,7 +42,7 @@ HARMONICS = {1: "fundamental", 2: "second harmonic", 3: "third harmonic"}
 _CAPTIONS = ("Amplitude at the point", "A rise everywhere of", "changes it by", "or by")
 _VOLUMES = {1: "1 mm", 2: "1 mm²", 3: "1 mm³"}
 # A scale holds this share of a picture. The rest lies mostly at the point and at a source, where a map is singular.
-_SHARE_IN_THE_SCALE = 0.96
+_SHARE_IN_THE_SCALE = 0.98
 _POINTS_ALONG_A_SIDE = 100
 _NO_TONE = "A sensitivity is that of a steady tone's harmonic. This case sends a burst, or no single frequency."
 _OUTSIDE = "The point lies outside the domain. Click one inside it, in the view Pressure."
@@ -86,7 +86,10 @@ class SensitivityMap:
             )
         values = self.mesh.trimmed(self._field).values
         scale = ColourScale(round_up(self._limit), True, "change at the point", self.unit, jumps=True)
-        return Animation(self.maps, self.mesh, self.case, lambda _: values, scale)
+        subject = (
+            f"{HARMONICS[self.harmonic]}, for {PROPERTIES[self.name].label} + {self.rise_text} in {self._volume_text}"
+        )
+        return Animation(self.maps, self.mesh, self.case, lambda _: values, scale, point=self.point, subject=subject)
 
     @cached_property
     def everywhere(self) -> float:
@@ -100,9 +103,9 @@ class SensitivityMap:
 
     def explanation(self) -> str:
         text = (
-            f"Each colour is the change of the {HARMONICS[self.harmonic]}'s steady amplitude at the marked point, if "
-            f"the {PROPERTIES[self.name].label} rises by {self.rise_text} in {self._volume_text} there. "
-            "The strongest spots, as at the point itself, lie beyond the colour bar."
+            f"The map gives the change of the {HARMONICS[self.harmonic]}'s steady amplitude at the point, if the "
+            f"{PROPERTIES[self.name].label} rises by {self.rise_text} in {self._volume_text} there. "
+            "Its strongest spots may lie beyond the scale."
         )
         if self.mesh.axisymmetric:
             return text + " About an axis, that change is spread around a ring." * (self.point[1] != 0)

@@ -64,6 +64,8 @@ def read_upload(content: bytes | str) -> Opened:
         return Opened(runs={"": dataset})
     if "standard_error" in dataset or ("case_text" in dataset and not field_names(dataset)):
         return Opened(study=dataset)
+    if "sensitivity_of" in dataset.attrs:
+        raise ResultError("This file holds sensitivity maps, and no run. Read it with jl.open, or open its case file.")
     if not {"u", "u_max", "u_min", "region", "max_ku"} <= set(dataset.data_vars):
         raise ResultError("This file lacks some of a run's variables. Open a result as solve or sweep returned it.")
     swept = dataset["case_text"].dims if "case_text" in dataset else ()
