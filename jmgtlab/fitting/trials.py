@@ -119,7 +119,7 @@ class Trials:
         """Run together those places that have not been run yet."""
         jobs = {}
         for place in places:
-            if (key := self._key(place)) not in self._extracts:
+            if (key := self._key(place)) not in self._extracts and key not in jobs:
                 try:
                     jobs[key] = Job("solve", self._listening(self.case.replace(**self.changes(place))))
                 except CaseError as error:

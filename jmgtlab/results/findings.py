@@ -43,6 +43,7 @@ class Kind(StrEnum):
     CUT_SCAN = auto()
     EMBEDDED_TRANSDUCER = auto()
     UNSTATED_SIDE = auto()
+    BACKWARD_FOCUS = auto()
     UNSURE_BRAIN = auto()
     TOO_LOSSY = auto()
     STRONG_FRACTIONAL_LOSS = auto()

@@ -72,6 +72,14 @@ def test_every_way_of_saving_gives_the_same_run(clean, saving, tmp_path):
     assert distance(jl.solve(duct(other, steps=1500)).probe_u, jl.solve(duct(clean, steps=1500)).probe_u) < 1e-9
 
 
+def test_receivers_in_a_mesh_file(clean):
+    case = duct(clean)
+    strip = {"shape": "disc", "aperture": "0.1 mm", "position": case.record.probes[0]}
+    run = jl.solve(case.replace(receivers=[{"transducer": strip}, {"source": 0}]))
+    assert abs(run.received[:, 0] - run.probe_u[:, 0]).max() < 0.01 * run.probe_u.max()
+    assert run.received[:, 1].max() > 0.9 * case.source.pressure
+
+
 def test_groups_by_number_and_windows_line_ends(clean, tmp_path):
     (tmp_path / "duct.MSH").write_bytes(b"\xef\xbb\xbf" + clean.read_bytes().replace(b"\n", b"\r\n"))
     numbered = duct(tmp_path / "duct.MSH", boundary=11, boundaries={"rigid": [12]}, **{"regions.0.group": 2})

@@ -201,3 +201,21 @@ def test_unknown_headings_are_taken_in_order_with_a_warning(tmp_path):
     (tmp_path / "table.csv").write_text("side,up,ahead\n0,0,0\n5,0,0\n")
     with pytest.warns(jl.JmgtlabWarning, match="'side' as x"):
         transducer_of(shape="array", centers=tmp_path / "table.csv", origin="apex", unit="mm", element_diameter=0.004)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_convex_probe_as_a_bent_rectangle_a_bowl_or_listed_elements(seed):
+    random = np.random.default_rng(seed)
+    radius, probes = random.uniform(0.013, 0.02), [ahead(random, 2)]
+    bent = {"shape": "rectangle", "width": 0.008, "curvature_radius": radius, "convex": True}
+    bowl = {
+        "shape": "bowl",
+        "aperture": 2 * radius * np.sin(0.004 / radius),
+        "curvature_radius": radius,
+        "convex": True,
+    }
+    turns = (np.arange(8) - 3.5) * 0.001 / radius
+    listed = {"shape": "array", "centers": radius * np.column_stack([np.cos(turns) - 1, np.sin(turns)])}
+    listed |= {"element_width": 0.001, "facing": [-radius, 0], "convex": True}
+    first, *others = (heard(probes, source=TONE | {"transducer": each})[0] for each in (bent, bowl, listed))
+    assert max(distance(each, first) for each in others) < 0.01

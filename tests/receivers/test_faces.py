@@ -38,6 +38,12 @@ def test_a_curved_probe_in_the_plane_has_its_pitch_along_the_arc():
     assert distance(probed(grid([-4, -10], [10, 10], **layout), probes), expected) < 0.01
 
 
+def test_a_convex_face_warns_of_the_focus_behind_it():
+    cap = {"shape": "bowl", "aperture": "8 mm", "curvature_radius": "8 mm", "convex": True, "position": [0, 0]}
+    with pytest.warns(jl.JmgtlabWarning, match="focuses that wave, here at .*8 mm"):
+        jl.solve(grid([-10, 0], [5, 8], True, transducer=cap, **STEADY))
+
+
 def test_a_convex_cap_about_its_axis():
     cap = {"shape": "bowl", "aperture": "8 mm", "curvature_radius": "8 mm", "convex": True, "position": [0, 0]}
     polar, turns = (each.ravel() for each in np.meshgrid(np.pi / 6 * (middles(40) + 0.5), 2 * np.pi * middles(60)))

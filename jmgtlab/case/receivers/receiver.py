@@ -1,6 +1,7 @@
 """The table of a receiver, and the points that cover its face."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -79,7 +80,17 @@ class Receiver(Table):
         """Return the source whose face listens, or else a source with no signal that has this face."""
         if self.source is not None:
             return sources[self.source]
-        return Source.model_construct(**{key: getattr(self, key) for key in ("transducer", *_LAYOUT_KEYS)})
+        return _no_signal().model_copy(update={key: getattr(self, key) for key in ("transducer", *_LAYOUT_KEYS)})
+
+
+@cache
+def _no_signal() -> Source:
+    return Source.model_construct()
+
+
+@cache
+def _unit_box(dimension: int, revolved: bool) -> Box:
+    return Box(shape="box", lower=(0.0,) * dimension, upper=(1.0,) * dimension, axisymmetric=revolved)
 
 
 def is_on_the_axis(transducer: PlacedTransducer) -> bool:
@@ -106,7 +117,7 @@ def with_its_space(face: Source, dimension: int, revolved: bool) -> tuple[Source
     assert face.transducer is not None
     if revolved and not is_on_the_axis(face.transducer):
         face, dimension, revolved = face.model_copy(update={"transducer": _in_space(face.transducer)}), 3, False
-    return face, Box(shape="box", lower=(0.0,) * dimension, upper=(1.0,) * dimension, axisymmetric=revolved)
+    return face, _unit_box(dimension, revolved)
 
 
 def whole_face(face: Source, dimension: int, revolved: bool, spacing: float) -> Surface:

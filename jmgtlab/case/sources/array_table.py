@@ -179,5 +179,5 @@ def check_rectangles(centers: np.ndarray, tangents: np.ndarray, sizes: np.ndarra
         one, place = pairs[0]
         raise ValueError(
             f"elements {one + 1} and {others[one, place] + 1} overlap: they are "
-            f"{pretty(np.linalg.norm(gaps[one, place]), 'm')} apart. Check unit, element_width and element_height."
+            f"{pretty(float(np.linalg.norm(gaps[one, place])), 'm')} apart. Check unit, element_width and element_height."
         )

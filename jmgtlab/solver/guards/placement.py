@@ -1,4 +1,4 @@
-"""Places in doubt: a transducer that cuts into bone or may face either way, and a ball that is a ring."""
+"""Places in doubt: a transducer that cuts into bone, focuses backwards or may face either way; a ball as a ring."""
 
 from collections.abc import Iterator
 
@@ -27,6 +27,7 @@ def placement_findings(case: Case) -> Iterator[Finding]:
         if source.transducer is None:
             continue
         yield from _embedded(case, index, grid := built(case.geometry))
+        yield from _backward_focus(index, source, grid)
         direction, *others = source.transducer.frame(grid.dimension)
         is_oblique = np.sort(np.abs(direction))[:-1].max(initial=0) >= ALONG_AN_AXIS
         if is_oblique and direction[0] < ALONG_AN_AXIS and not source.transducer.across and _is_one_sided(source, grid):
@@ -37,6 +38,22 @@ def placement_findings(case: Case) -> Iterator[Finding]:
                 f"out, and any beam is steered, towards ({across}), though the opposite way may be meant.",
                 "State that way as the transducer's across.",
             )
+
+
+def _backward_focus(index: int, source: Source, grid: BuiltShape) -> Iterator[Finding]:
+    """Yield a finding if the grid holds the point at which a convex face's backward wave meets."""
+    face = source.transducer
+    if face is None or not face.convex or source.focus:
+        return
+    behind = np.array(face.facing) if face.facing else np.eye(grid.dimension)[0] / face.curvature
+    centre = face.origin(grid.dimension) + behind @ face.frame(grid.dimension)
+    if np.allclose(grid.clip(centre), centre, rtol=0, atol=_AHEAD * face.extent):
+        yield Finding(
+            Kind.BACKWARD_FOCUS,
+            f"sources.{index}: a transducer radiates backwards too, and a convex one focuses that wave, here at "
+            f"{place_text(centre)}. A real probe has no such focus, but it counts in this result's peaks and heat.",
+            "Let the grid end just behind the transducer's rim.",
+        )
 
 
 def _embedded(case: Case, index: int, grid: BuiltShape) -> Iterator[Finding]:
