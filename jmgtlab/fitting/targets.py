@@ -162,6 +162,7 @@ class Target:
             if run.jmgt.case.numerics.is_steady:
                 return CubicSpline(times, np.vstack([signals[:-1], signals[:1]]), bc_type="periodic")
             return CubicSpline(times, signals)
+        sampled: Extract
         if rows is not None:
             sampled = scanned(run, self.name, rows)
             sampled = sampled.sel(harmonic=self.harmonics) if "harmonic" in sampled.dims else sampled

@@ -1,7 +1,7 @@
 """A fit's trial runs within the unknowns' bounds, and the model's values at the measured points."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from itertools import accumulate, chain, pairwise
 
 import numpy as np
@@ -88,7 +88,7 @@ class Trials:
         self._extracts: dict[tuple, list[Extract] | str] = {}
         self._attrs: dict[tuple, dict] = {}
 
-    def _measured_points(self, case: Case) -> list[list[Sequence[float]]]:
+    def _measured_points(self, case: Case) -> list[list[tuple[float, ...]]]:
         """Return the points of each target. One that the case's receivers measured has none."""
         return [
             list(case.record.probes[probes]) * target.is_at_probes if target.points is None else target.points.tolist()

@@ -177,7 +177,8 @@ def check_rectangles(centers: np.ndarray, tangents: np.ndarray, sizes: np.ndarra
     is_within &= np.linalg.norm(gaps, axis=2) < np.linalg.norm(sizes)
     if len(pairs := np.argwhere(is_within & (others != np.arange(len(centers))[:, None]))):
         one, place = pairs[0]
+        gap = pretty(float(np.linalg.norm(gaps[one, place])), "m")
         raise ValueError(
-            f"elements {one + 1} and {others[one, place] + 1} overlap: they are "
-            f"{pretty(float(np.linalg.norm(gaps[one, place])), 'm')} apart. Check unit, element_width and element_height."
+            f"elements {one + 1} and {others[one, place] + 1} overlap: they are {gap} apart. "
+            "Check unit, element_width and element_height."
         )

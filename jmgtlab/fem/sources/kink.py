@@ -17,6 +17,7 @@ from jmgtlab.fem.box_space import BoxSpace
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.receivers import receiver_rule
 from jmgtlab.fem.sources.emitters import Emitter, emitters_of
+from jmgtlab.fem.sources.source_faces import PointRule
 
 # A point lies on a sheet if it is within this share of the nodes' spacing from it.
 _ON_THE_SHEET = 0.02
@@ -34,6 +35,9 @@ class Kink(NamedTuple):
 
     at: Callable[[float], np.ndarray]
     is_integral: bool
+    source: int
+    # The same as `at`, as (row, element of the source).
+    by_element: Callable[[float], np.ndarray]
 
 
 def kinks(problem: Problem, margins: Callable[[], np.ndarray | float]) -> list[Kink]:
@@ -67,12 +71,18 @@ def _kink(problem: Problem, emitter: Emitter, margins: np.ndarray | float) -> Ki
     speeds = problem.space.speed_and_density(sheet.cells, sheet.points)[0]
     speeds = np.broadcast_to(speeds, sheet.weights.shape).flat[columns]
     wavenumbers = 2 * np.pi * (emitter.source.main_frequency or 0.0) / speeds
-    margins = np.broadcast_to(margins, problem.domain.interior.shape)[sheet.cells[columns // sheet.weights.shape[1]]]
-    lengths = _lengths(problem, rule.points[mine], sheet.normals.reshape(-1, dimension)[columns], wavenumbers, margins)
+    by_face = np.broadcast_to(margins, problem.domain.interior.shape)[sheet.cells[columns // sheet.weights.shape[1]]]
+    lengths = _lengths(problem, rule.points[mine], sheet.normals.reshape(-1, dimension)[columns], wavenumbers, by_face)
     # The sheet sends its plane wave both ways, so the slope jumps by twice that wave's.
     missed = csr_array((2 * lengths / speeds**is_pressure, (mine, columns)), (len(rule.points), sheet.weights.size))
     by_row, signal = rule.weights @ missed, emitter.signal()
-    return Kink(lambda time: by_row @ signal(time).ravel(), is_pressure)
+
+    def by_element(time: float) -> np.ndarray:
+        elements = np.repeat(cast(PointRule, sheet).elements, sheet.weights.shape[1])
+        shape = len(elements), emitter.source.element_count or 1
+        return (by_row @ csr_array((signal(time).ravel(), (np.arange(len(elements)), elements)), shape)).toarray()
+
+    return Kink(lambda time: by_row @ signal(time).ravel(), is_pressure, emitter.index, by_element)
 
 
 def _lengths(

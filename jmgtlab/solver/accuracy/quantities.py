@@ -251,7 +251,8 @@ def _receivers(run: xr.Dataset, other: xr.Dataset, case: Case) -> Iterator[Diffe
         size, floor = float(np.abs(theirs).max()), FAINTEST_ECHO * bool(heard.start)
         peaks = max(abs(ours.max() - theirs.max()), abs(ours.min() - theirs.min()))
         peaks /= max(size, floor * np.abs(whole).max(), 1e-300)
-        waveform = np.linalg.norm(ours - theirs) / max(np.linalg.norm(theirs), floor * np.linalg.norm(whole), 1e-300)
+        scale = np.max([np.linalg.norm(theirs), floor * np.linalg.norm(whole), 1e-300])
+        waveform = np.linalg.norm(ours - theirs) / scale
         is_heard = bool(np.abs(whole).max() > 1e-4 * float(other["u_max"].max()))
         yield Difference(heard.name, float(np.abs(ours).max()), size, float(max(peaks, waveform)), is_heard)
 

@@ -68,7 +68,7 @@ def _scale_from(balance: Balance, last: Balance) -> None:
     """Take over another wave on the same cells, scaled as a weak wave would be, if it is near enough."""
     gain, theirs, ours = balance.drive.times_that_of(last.drive), last.problem.nodal_k, balance.problem.nodal_k
     # The harmonics' boxes were chosen to hold the probes and the receivers.
-    listens_alike = np.array_equal(*map(listening_places, (balance.case, last.case)))
+    listens_alike = np.array_equal(listening_places(balance.case), listening_places(last.case))
     if gain is None or last.problem.is_linear or not listens_alike:
         return
     gain *= last.harmonic(1).zeta / balance.harmonic(1).zeta
