@@ -48,7 +48,7 @@ def test_a_solver_without_the_b_term_fails_the_report(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [7, 9, 10, 12, 13, 14])
+@pytest.mark.parametrize("number", [7, 9, 10, 12, 13, 14, 15])
 def test_a_further_notebook_passes_and_shows_no_stray_warning(number, tmp_path):
     done = run(*JMGTLAB, "reproduce", "--quick", "--only", number, "-o", tmp_path, env=ONE_CORE)
     assert (done.returncode, done.stderr) == (0, ""), done.stdout + done.stderr

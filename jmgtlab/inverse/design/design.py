@@ -1,6 +1,7 @@
 """The public `design`: it reads the aim, finds an array's drive or a lens, and checks it with the whole equation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from itertools import count
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from jmgtlab.case.data import Forcing
 from jmgtlab.case.model import Case, require_case
 from jmgtlab.case.printing import units_of
-from jmgtlab.errors import CaseError, JmgtlabWarning
+from jmgtlab.errors import CaseError, JmgtlabWarning, ResolutionWarning
 from jmgtlab.inverse.design import outcome, places
 from jmgtlab.inverse.design.aim import CLOSE, Aim
 from jmgtlab.inverse.design.array import ArrayDesign, without_aim
@@ -25,6 +26,8 @@ from jmgtlab.syntax.units import to_si
 
 # A design is corrected at most so many times for what the whole equation adds.
 _CORRECTIONS = 3
+# A miss was foreseen if it is within this factor of the one that the design expected.
+_FORESEEN = 1.2
 
 
 def design(
@@ -85,7 +88,7 @@ def design(
     >>> grid = {"shape": "grid", "lower": [0, "-10 mm"], "upper": ["18 mm", "10 mm"]}
     >>> source = {"frequency": "1 MHz", "pressure": "10 kPa", "elements": 24}
     >>> case = jl.Case(geometry=grid, medium={"c": 1500}, source=source,
-    ...                numerics={"scheme": "steady", "q": 6, "h": "1.5 mm"})
+    ...                numerics={"scheme": "steady", "q": 7, "h": "1.5 mm"})
     >>> best = jl.design(case, foci=[["12 mm", "-3 mm"], ["14 mm", "4 mm"]], quiet=[["13 mm", 0]])
     >>> round(float(best.focus_pressure[1] / best.focus_pressure[0]), 2), bool(best.quiet_level[0] < -30)
     (1.0, True)
@@ -113,22 +116,27 @@ def design(
                 designer = LensDesign(case, shape, waves, aim) if shape else ArrayDesign(case, waves, aim, phases_only)
             best = _corrected(designer, aim, counted)
     for finding in findings_of(best):
-        warn(str(finding), *[JmgtlabWarning] * (finding.kind == Kind.MISSED_AIM))
+        warn(str(finding), JmgtlabWarning if finding.kind == Kind.MISSED_AIM else ResolutionWarning)
     return best
 
 
 def _corrected(designer: ArrayDesign | LensDesign, aim: Aim, counted: Callable[[], None]) -> xr.Dataset:
     """Return the best design, after it has been corrected for any nonlinearity, and for other cells."""
-    tried: list[tuple[float, xr.Dataset]] = []
-    while True:
-        counted()
-        reached = outcome.reached(designer.case(), aim)
-        tried.append((miss := aim.miss(reached.harmonics[0]), outcome.dataset_of(designer, aim, reached)))
+    counted()
+    best = outcome.reached(designer.case(), aim)
+    for _ in range(_CORRECTIONS):
         # A correction mends only what the design did not foresee.
-        is_foreseen = miss < 1.2 * aim.miss(designer.expected)
-        if miss <= CLOSE or is_foreseen or len(tried) > _CORRECTIONS or not reached.is_whole:
-            return min(tried, key=lambda each: each[0])[1]
-        designer.correct(reached.harmonics[0])
+        miss = aim.miss(best.harmonics[0])
+        if miss <= max(CLOSE, _FORESEEN * aim.miss(designer.expected)) or not best.is_whole:
+            break
+        corrected = copy(designer)
+        corrected.correct(best.harmonics[0])
+        counted()
+        if aim.miss((trial := outcome.reached(corrected.case(), aim)).harmonics[0]) >= miss:
+            break
+        designer, best = corrected, trial
+    counted()
+    return outcome.described(designer, aim, outcome.checked_on_finer_cells(best, aim))
 
 
 def _check_case(case: Case) -> None:

@@ -35,7 +35,7 @@ _MOST_LENSES, _LEAST_GAIN = 30, 0.02
 _MOST_SAMPLES, _SAMPLES_APART = 8, 0.25
 
 
-class _Solved(NamedTuple):
+class Solved(NamedTuple):
     """A lens's knots, the pressures (point,), and the field with its solver."""
 
     knots: np.ndarray
@@ -80,7 +80,7 @@ def _thin_lens(shape: LensShape, parts: np.ndarray, aim: Aim) -> np.ndarray:
     return shape.turn * aim.minimised(model, best, STAGES[0], _STEPS, bounds)[0]
 
 
-def thickness_slopes(shape: LensShape, solved: _Solved, rows: sparse.csr_array) -> np.ndarray:
+def thickness_slopes(shape: LensShape, solved: Solved, rows: sparse.csr_array) -> np.ndarray:
     """Return how each of the `rows` times the field changes with each column's thickness, as (row, column).
 
     More of the lens changes the operator A, and so a row's value by −g · δA u, where g is the field of that row.
@@ -133,10 +133,10 @@ class LensDesign:
         self._best = self._solved(knots)
         self._refine()
 
-    def _solved(self, knots: np.ndarray) -> _Solved:
+    def _solved(self, knots: np.ndarray) -> Solved:
         with linear_waves(self._shape.in_case(self._bare, knots), self._count) as waves:
             field = waves.field(waves.source_load())
-            return _Solved(knots, waves.root.sampler(self._aim.points) @ field.ravel(), field, waves)
+            return Solved(knots, waves.root.sampler(self._aim.points) @ field.ravel(), field, waves)
 
     def _near_best(self) -> tuple[Aim, Model]:
         """Return the model near the best lens, and its aim, which keeps only the loudest samples of each region."""
@@ -149,7 +149,7 @@ class LensDesign:
         model = _model(self._shape, slopes / (1j * self._shape.wavenumber), best.knots, pressures[rows])
         return replace(aim, points=aim.points[rows], counts=tuple(map(len, chosen))), model
 
-    def _cost(self, solved: _Solved) -> float:
+    def _cost(self, solved: Solved) -> float:
         return self._aim.cost(solved.pressures + self._offset, _EQUAL_WEIGHT)[0]
 
     def _refine(self) -> None:

@@ -12,7 +12,8 @@ from jmgtlab.case.maps import store
 from jmgtlab.case.maps.checks import keep_voxels
 from jmgtlab.case.maps.voxels import Voxels
 from jmgtlab.case.model import Case
-from jmgtlab.errors import NoSteadyState
+from jmgtlab.case.numerics import MAX_DEGREE
+from jmgtlab.errors import CaseError, NoSteadyState
 from jmgtlab.inverse.design.aim import EQUAL_WITHIN, Aim
 from jmgtlab.inverse.design.array import ArrayDesign
 from jmgtlab.inverse.design.lens import LensDesign
@@ -23,7 +24,7 @@ from jmgtlab.results.findings import Finding, Kind
 from jmgtlab.results.layout import AXES, variable
 from jmgtlab.solver.run_to_end import prepared
 from jmgtlab.solver.solve import solve
-from jmgtlab.solver.steady.run import balanced
+from jmgtlab.solver.steady.run import balanced, dataset_of
 from jmgtlab.solver.steady.wave import extremes
 
 # Foci that keep less than this share of the amplitude that their power could give have been bought too dearly.
@@ -41,22 +42,48 @@ class Reached(NamedTuple):
     is_whole: bool = True
 
 
+def _solved(case: Case, aim: Aim) -> Reached:
+    steady = as_steady(case, "A design")
+    run = solve(steady, progress=False) if steady.numerics.accuracy else None
+    # After a search for an accuracy, the process has kept the wave that it has just solved.
+    with prepared(steady if run is None else run.jmgt.case) as problem:
+        balance = balanced(problem, False)
+        found = findings.findings_of(dataset_of(balance, {}) if run is None else run)
+        return Reached(case, balance.wave.at(aim.points), found, problem.mesh_digest)
+
+
 def reached(case: Case, aim: Aim) -> Reached:
     """Return what the case's steady state has at the aim's points, or its linear one if that alone can be solved."""
     try:
-        run = solve(as_steady(case, "A design"), progress=False)
+        return _solved(case, aim)
     except NoSteadyState as error:
         if derived.is_linear(case):
             raise
-        linear = reached(case.replace(k_scale=0), aim)
+        linear = _solved(case.replace(k_scale=0), aim)
         cause = f"The design and its pressures are for the linear wave, since the nonlinear one was not solved. {error}"
-        found = [*linear.found, Finding(Kind.MISSED_AIM, cause, "")]
-        return linear._replace(case=case, found=found, is_whole=False)
-    # The process has kept the wave that it has just solved.
-    with prepared(run.jmgt.case) as problem:
-        return Reached(
-            case, balanced(problem, False).wave.at(aim.points), findings.findings_of(run), problem.mesh_digest
-        )
+        return linear._replace(case=case, found=[*linear.found, Finding(Kind.MISSED_AIM, cause, "")], is_whole=False)
+
+
+def checked_on_finer_cells(outcome: Reached, aim: Aim) -> Reached:
+    """Return the outcome with a finding if it does not hold at a higher degree. A design fits its cells' errors too."""
+    numerics, ours = outcome.case.numerics, outcome.harmonics[0]
+    if numerics.accuracy or numerics.degree == MAX_DEGREE or any(e.kind == Kind.COARSE_MESH for e in outcome.found):
+        return outcome
+    finer = as_steady(outcome.case, "A design").replace(q=numerics.degree + 1)
+    try:
+        with prepared(finer if outcome.is_whole else finer.replace(k_scale=0)) as problem:
+            theirs = balanced(problem, False).wave.at(aim.points)[0]
+    except CaseError:  # The finer cells may not fit in memory.
+        return outcome
+    change = np.abs(np.abs(theirs[aim.foci] / ours[aim.foci]) - 1).max()
+    if change <= EQUAL_WITHIN and not aim.miss(ours) <= 1 < aim.miss(theirs):
+        return outcome
+    quiet = f", and a quiet place lies at {_decibels(aim.levels(theirs).max()):.1f} dB" if aim.counts else ""
+    cause = (
+        f"The cells are too coarse for this design. With q = {finer.numerics.q} a focus changes by {change:.1%}{quiet}."
+    )
+    finding = Finding(Kind.COARSE_MESH, cause, "Raise q or lower h, or state an accuracy, and design again.")
+    return outcome._replace(found=[*outcome.found, finding])
 
 
 def _decibels(ratios: np.ndarray | float) -> np.ndarray:
@@ -120,7 +147,7 @@ def _provenance(outcome: Reached, has_lens: bool) -> dict[str, object]:
     return attrs
 
 
-def dataset_of(designer: ArrayDesign | LensDesign, aim: Aim, outcome: Reached) -> xr.Dataset:
+def described(designer: ArrayDesign | LensDesign, aim: Aim, outcome: Reached) -> xr.Dataset:
     pressures, peaks, count = outcome.harmonics[0], _peaks(outcome.harmonics), aim.foci.stop
     # Each quiet place is told by its loudest sample.
     loudest = [each[np.abs(pressures[each]).argmax()] for each in aim.samples]
@@ -136,10 +163,10 @@ def dataset_of(designer: ArrayDesign | LensDesign, aim: Aim, outcome: Reached) -
     for axis, places in zip(AXES, aim.points.T, strict=False):
         labels |= {f"focus_{axis}": places[aim.foci], f"quiet_{axis}": places[loudest]}
 
-    def described(arrays: dict[str, np.ndarray]) -> dict[str, xr.Variable]:
+    def variables(arrays: dict[str, np.ndarray]) -> dict[str, xr.Variable]:
         return {name: variable(name, (name.partition("_")[0],), each) for name, each in arrays.items()}
 
     found = outcome.found + [Finding(Kind.MISSED_AIM, *each) for each in _missed(designer, aim, outcome)]
-    best = designer.dataset().assign(described(values)).assign_coords(described(labels))
+    best = designer.dataset().assign(variables(values)).assign_coords(variables(labels))
     own = {"adjustments": "\n".join(designer.adjustments), **findings.as_attrs(found)}
     return best.assign_attrs(_provenance(outcome, "thickness" in best) | own)

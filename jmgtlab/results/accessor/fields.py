@@ -225,7 +225,7 @@ class FieldAccess(RunAccess):
         >>> grid = {"shape": "grid", "lower": ["-1 mm", 0], "upper": ["16 mm", "8 mm"], "axisymmetric": True}
         >>> source = {"transducer": {"shape": "disc", "aperture": "14 mm"}, "frequency": "0.5 MHz", "pressure": 1e4}
         >>> case = jl.Case(geometry=grid, medium={"c": 1500}, source=source,
-        ...                numerics={"scheme": "steady", "q": 5, "h": "2.5 mm"})
+        ...                numerics={"scheme": "steady", "q": 6, "h": "2.5 mm"})
         >>> best = jl.design(case, foci=[["13 mm", 0]], lens={"c": 2600, "rho": 1180})
         >>> best.jmgt.to_stl("lens.stl").name
         'lens.stl'
