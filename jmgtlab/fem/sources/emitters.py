@@ -33,6 +33,8 @@ class Emitter:
         self.rule, self.sets_the_pressure = face.rule, face.sets_the_pressure
         self.regions = problem.space.regions_at(self.rule.cells, self.rule.points)
         c, self._densities = problem.space.speed_and_density(self.rule.cells, self.rule.points)
+        # The factor 1/(ρc²) on its load, at each point.
+        self.load_weights = 1 / (self._densities * c**2)
         self.speed = speed or self._mean(c * np.array([m.phase_speed / m.c for m in problem.materials])[self.regions])
         self._patches = Patches.whole(self.rule)
         self.weights, self.delays = self._patches.cover, np.zeros((1, 1))

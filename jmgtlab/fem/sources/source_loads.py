@@ -167,7 +167,7 @@ def _elements_load(emitter: Emitter, profile: np.ndarray, dt: float, stencil: St
 
     rule, source = emitter.rule, emitter.source
     assert isinstance(rule, PointRule) and source.element_count is not None
-    values = profile * emitter.weights * emitter.problem.space.load_weights[emitter.regions]
+    values = profile * emitter.weights * emitter.load_weights
     delays, phases = emitter.delays_and_phases()
     if emitter.moves_as_one:
         cells, groups = np.unique(rule.cells, return_inverse=True)
@@ -192,7 +192,7 @@ def _plane_load(emitter: Emitter, profile: np.ndarray, dt: float, stencil: Stenc
     """Return the load of a measured plane, as two fixed shapes a quarter of a period apart."""
     rule = emitter.rule
     assert isinstance(rule, PointRule)
-    values = profile * emitter.plane_velocity * emitter.problem.space.load_weights[emitter.regions]
+    values = profile * emitter.plane_velocity * emitter.load_weights
     cells, groups = np.unique(rule.cells, return_inverse=True)
     shapes = np.stack([rule.tested(part, groups) for part in (values.real, values.imag)], axis=-1)
     signals = _by_step(emitter.source.modulation(np.array([0, np.pi / 2])[:, None, None]), dt, stencil)

@@ -104,10 +104,9 @@ def _of_elements(root: Cells, drive: Drive, emitter: Emitter, parts: list[Part])
         rows = [_row(_load_of(root, drive, [], _on_released(emitter, 1j * each))) for each in own]
         return sparse.csr_array(sparse.vstack(rows))
 
-    is_flux, (c, rho) = source.normal_gradient is not None, space.speed_and_density(rule.cells, rule.points)
-    load_weights = space.load_weights[emitter.regions] if source.transducer else 1 / (rho * c**2)
+    is_flux, c = source.normal_gradient is not None, space.speed_and_density(rule.cells, rule.points)[0]
     gain = c ** (1 + is_flux) * (1 if is_flux and source.transducer is None else emitter.face.gain)
-    values = values * (gain * load_weights)[patches.faces]
+    values = values * (gain * emitter.load_weights)[patches.faces]
     elements, cells, shapes = _tested(emitter, values)
     # What the cells do to any load here, such as dividing it by ζ, is read from a load of ones.
     (part,) = parts
