@@ -132,9 +132,9 @@ def _solved(case: Case, kind: str, row: int, number: int, of: str, progress: Pro
         if not 0 <= row < (count := sensor_count(problem, kind)):
             mend = f"They count from 0 to {count - 1}" if count else 'Give a point, such as probe=["20 mm", 0]'
             raise CaseError(f"{kind}: the case has no {kind} {row}. {mend}.")
-        balance, readings = balanced(problem, progress, may_scatter=True), Readings(problem, kind, np.array([row]))
-        wave = balance.wave
-        reading = readings.of(wave, number).item() if number <= len(wave.fields) else 0j
+        balance = balanced(problem, progress, may_scatter=True)
+        readings, wave = Readings(balance, kind, np.array([row])), balance.wave
+        reading = readings.of(number).item() if number <= len(wave.fields) else 0j
         if not abs(reading) > _SILENT * wave.peaks()[:number][-1]:
             mend = "Give the medium a k or a B_over_A" if number > 1 and derived.is_linear(case) else "Move it"
             raise CaseError(f"Harmonic {number} is zero at this {kind}, so its {of} has no derivative. {mend}.")
@@ -142,35 +142,43 @@ def _solved(case: Case, kind: str, row: int, number: int, of: str, progress: Pro
         factor = (abs(reading) if of == "amplitude" else 1j) / reading
         with progress_reporter(progress, 0, None, " solves") as report:
             balance.poll = lambda: report(0)
-            adjoint = Adjoint(balance, {number: readings.load(wave, number, np.array([factor]))})
-        slopes = _dataset(balance, adjoint, f"the {of} of harmonic {number}", _QUANTITIES[of])
+            adjoint = Adjoint(balance, {number: readings.load(number, np.array([factor]))})
+        direct = {source: factor * each[0] for (source, own), each in readings.missed.items() if own == number}
+        slopes = _dataset(balance, adjoint, direct, number, _QUANTITIES[of])
     amplitude = xr.Variable((), abs(reading), {"units": shown_unit("Pa"), "long_name": f"harmonic {number}"})
-    return slopes.assign(amplitude=amplitude).assign_attrs({"harmonic": number, "of": of, kind: row})
+    return slopes.assign(amplitude=amplitude).assign_attrs({"harmonic": number, "sensitivity_of": of, kind: row})
 
 
-def _dataset(balance: "Balance", adjoint: "Adjoint", subject: str, unit: str) -> xr.Dataset:
+def _dataset(
+    balance: "Balance", adjoint: "Adjoint", direct: dict[int, np.ndarray], number: int, unit: str
+) -> xr.Dataset:
+    """Return the derivatives. `direct` has what each source's elements add to the reading beside the field."""
     from jmgtlab.recording.storing import storing_of
     from jmgtlab.solver.steady.derivatives import Derivatives
     from jmgtlab.solver.steady.elements import element_loads
 
     def derivative(dims: tuple[str, ...], values: object, by: str, per: str, **attrs: object) -> xr.Variable:
-        units = shown_unit(f"{unit}/({per})" if per else unit)
+        units = shown_unit(f"{unit}/{per}" if per else unit)
         return xr.Variable(dims, values, {"units": units, "long_name": f"change with {by}", **attrs})
 
-    problem, (maps, by_tau) = balance.problem, Derivatives(adjoint).maps_and_tau()
+    problem, by_source = balance.problem, {(source, number): each.sum() for source, each in direct.items()}
+    maps, by_tau = Derivatives(adjoint, direct=by_source).maps_and_tau()
     slopes, dims = medium_of(balance), storing_of(problem).dims
     volume = ("m", "m^2", "m^3")[problem.domain.dimension + problem.domain.axisymmetric - 1]
     for name, (symbol, per) in PROPERTIES.items():
         shown = float(np.quantile(np.abs(maps[name]).ravel()[:: 1 + maps[name].size // 100_000], _SHOWN))
-        per = volume if per == "1" else f"{per} {volume}"
+        per = volume if per == "1" else f"({per})/{volume}"
         slopes[name] = derivative(dims, maps[name], symbol, per, shown_limit=shown, jumps_at_interfaces=1)
     slopes["tau"] = derivative((), by_tau, "τ", "s")
     loads = element_loads(balance.root, balance.drive)
     by_drive = loads.unit @ adjoint.fields[0].ravel()
+    for source, parts in direct.items() if number == 1 else ():
+        drives = loads.drives[loads.sources == source]
+        by_drive[loads.sources == source] += np.divide(parts, drives, out=np.zeros_like(parts), where=drives != 0)
     slopes["weight"] = derivative(("element",), (by_drive * np.exp(-1j * loads.phases)).real, "the weight", "")
     slopes["phase"] = derivative(("element",), (by_drive * loads.drives).imag, "the phase", "rad")
     numbers = {"element": 1 + np.arange(len(by_drive)), "element_source": ("element", loads.sources)}
-    return slopes.assign_coords(numbers).assign_attrs(sensitivity_of=subject)
+    return slopes.assign_coords(numbers)
 
 
 def medium_of(balance: "Balance") -> xr.Dataset:

@@ -13,6 +13,7 @@ from jmgtlab.results.acoustics import measures
 from jmgtlab.results.design_report import design_sheet
 from jmgtlab.results.dimensionless import units_of_result
 from jmgtlab.results.findings import findings_of
+from jmgtlab.results.inverse_report import image_sheet, sensitivity_sheet
 from jmgtlab.results.layout import is_thermal, spatial_dims
 from jmgtlab.results.stores.stored_mesh import StoredMesh
 from jmgtlab.results.wording import in_units, percent, place, quantity, steady_state, with_error
@@ -44,6 +45,8 @@ def report(dataset: xr.Dataset) -> Sheet:
         with units_of_result(dataset):
             if "focus_pressure" in dataset and "quiet_level" in dataset:
                 return design_sheet(dataset)
+            if "sensitivity_of" in dataset.attrs or "image_of" in dataset.attrs:
+                return sensitivity_sheet(dataset) if "sensitivity_of" in dataset.attrs else image_sheet(dataset)
             if "standard_error" in dataset and "misfit" in dataset.attrs:
                 return _of_fit(dataset)
             if "case_text" in dataset and ("u_max" not in dataset or runs.swept_dims(dataset)):

@@ -80,7 +80,7 @@ def arrays_of(item: RawValue, case: Case, least: int, key: str) -> list[tuple[st
     kind = sensor if sensor in _TRACES else "receiver" if case.receivers else "probe"
     item = _in_si(item, "Pa", key).transpose(clock or "harmonic", sensor).rename({sensor: kind})
     if clock:
-        return [(kind, _of_traces(item, case, max(case.record.harmonics, 0) or least, key))]
+        return [(kind, _of_traces(item, case, max(case.record.harmonics, least), key))]
     # A e^(iφ) stands for A sin(nωt + φ), which is the real part of i A e^(−iφ) e^(−inωt).
     return [(kind, 1j * item.conj() if item.dtype.kind == "c" else item)]
 
@@ -124,19 +124,17 @@ def _of_traces(traces: xr.DataArray, case: Case, count: int, key: str) -> xr.Dat
             "Check the unit of its times, and the case's frequency."
         )
 
-    def fitted(end: float) -> tuple[np.ndarray, float]:
-        """Return the harmonics in the periods up to an end, and the share of the signal that they leave."""
+    def fitted(end: float) -> np.ndarray:
+        """Return the harmonics in the periods up to an end. A few more are fitted, so that they do not leak in."""
         within = (cycles > end - periods + 1e-9) & (cycles <= end + 1e-9)
-        turns = 2 * np.pi * np.outer(cycles[within], np.arange(1, min(count + 6, int(0.4 / step)) + 1))
+        turns = 2 * np.pi * np.outer(cycles[within], np.arange(1, min(count + 6, max(int(0.4 / step), count)) + 1))
         waves, signals = np.hstack([np.cos(turns), np.sin(turns), turns[:, :1] ** 0]), traces.values[within]
         parts = np.linalg.pinv(waves) @ signals
-        amplitudes = parts[: turns.shape[1]] + 1j * parts[turns.shape[1] : -1]
-        left = np.nansum((signals - waves @ parts) ** 2) / (np.nansum((signals - signals.mean(axis=0)) ** 2) or 1)
-        return amplitudes[:count], float(np.sqrt(left))
+        return (parts[: turns.shape[1]] + 1j * parts[turns.shape[1] : -1])[:count]
 
-    amplitudes, change = fitted(cycles[-1])[0], 0.0
+    amplitudes, change = fitted(cycles[-1]), 0.0
     if np.ptp(cycles) > periods + 1:
-        change = np.nansum(np.abs(amplitudes[0] - fitted(cycles[-1] - 1)[0][0]) ** 2) ** 0.5
+        change = np.nansum(np.abs(amplitudes[0] - fitted(cycles[-1] - 1)[0]) ** 2) ** 0.5
     if change > _SETTLED * np.nansum(np.abs(amplitudes[0]) ** 2) ** 0.5:
         raise CaseError(
             f"{key}: its last periods do not repeat at {pretty(frequency, 'Hz')}. Check the case's frequency, and end "

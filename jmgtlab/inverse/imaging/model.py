@@ -72,8 +72,8 @@ class _Experiment(NamedTuple):
     sensors: list[Readings]
 
     def readings(self) -> list[np.ndarray]:
-        wave, pairs = self.balance.wave, zip(self.data, self.sensors, strict=True)
-        return [np.array([sensors.of(wave, number) for number in data.numbers], complex) for data, sensors in pairs]
+        pairs = zip(self.data, self.sensors, strict=True)
+        return [np.array([sensors.of(number) for number in data.numbers], complex) for data, sensors in pairs]
 
     def residuals(self) -> list[np.ndarray]:
         return [data.residual(readings) for data, readings in zip(self.data, self.readings(), strict=True)]
@@ -83,7 +83,7 @@ class _Experiment(NamedTuple):
         loads: dict[int, np.ndarray] = {}
         for data, sensors, readings, own in zip(self.data, self.sensors, self.readings(), weights, strict=True):
             for number, factors in zip(data.numbers.tolist(), data.factors(readings, own), strict=True):
-                loads[number] = loads.get(number, 0) + sensors.load(self.balance.wave, number, factors)
+                loads[number] = loads.get(number, 0) + sensors.load(number, factors)
         return Adjoint(self.balance, loads)
 
 
@@ -93,7 +93,7 @@ class Model:
     def __init__(self, balances: list[Balance], data: list[list[Measured]], pixels: Pixels, vary: str) -> None:
         self.pixels, self._vary = pixels, vary
         self._experiments = [
-            _Experiment(balance, own, [Readings(balance.problem, each.kind, each.rows) for each in own])
+            _Experiment(balance, own, [Readings(balance, each.kind, each.rows) for each in own])
             for balance, own in zip(balances, data, strict=True)
         ]
         in_use = dict.fromkeys(cells for balance in balances for cells in balance.wave.cells)

@@ -8,6 +8,8 @@ from scipy import fft, ndimage, sparse
 
 # The lattice has so many points to the smoothing length.
 _POINTS_PER_LENGTH = {1: 12, 2: 4, 3: 2}
+# The total variation is rounded off for slopes under this, so that it can be differentiated.
+_GENTLE = 0.05
 
 
 class Pixels:
@@ -32,6 +34,14 @@ class Pixels:
     def by_coefficients(self, gradient: np.ndarray) -> np.ndarray:
         """Return a gradient by the coefficients, from the one by the map."""
         return (self._spectrum * fft.dctn(gradient, norm="ortho")).ravel()
+
+    def total_variation(self, image: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the integral of the size of a map's gradient, with the `length` as the unit, and its own gradient."""
+        steps = [(axis[1] - axis[0]) / self.length for axis in self.axes]
+        slopes = [np.diff(image, axis=i, append=image.take([-1], i)) / step for i, step in enumerate(steps)]
+        sizes = np.sqrt(sum(slope**2 for slope in slopes) + _GENTLE**2)
+        parts = (-np.diff(slope / sizes, axis=i, prepend=0) / steps[i] for i, slope in enumerate(slopes))
+        return float(np.prod(steps) * (sizes - _GENTLE).sum()), np.prod(steps) * sum(parts)
 
     def interpolation(self, places: list[np.ndarray]) -> sparse.csr_array:
         """Return the matrix from a flat map to flat places, whose axes broadcast. It gives 0 beyond the lattice."""

@@ -33,11 +33,11 @@ from jmgtlab.syntax.units import pretty, shown_unit, to_si
 _SPREAD_OF_C = 0.05
 _MOST_PIXELS = 4e6
 # The data are not explained if the misfit is over the noise by this share, and by so many standard deviations.
-_UNEXPLAINED, _DEVIATIONS = 0.15, 3.0
+_UNEXPLAINED, _DEVIATIONS = 0.3, 3.0
 # A test spot should come back with at least this share of its height.
-_WELL_RECOVERED = 0.6
+_WELL_RECOVERED = 0.85
 # The misfit is printed, and the state is saved, once in so many seconds.
-_TELL_EVERY, _SAVE_EVERY = 2.0, 10.0
+_TELL_EVERY, _SAVE_EVERY = 4.0, 10.0
 
 
 class Search:
@@ -109,7 +109,7 @@ class Search:
 
         try:
             with deferred_signals() as self._signals:
-                descent.run(1.0, iterations, after_each)
+                descent.run(iterations, after_each)
                 image = self._checked(descent, iterations)
         except KeyboardInterrupt:
             raise self._interrupted(descent, state) from None
@@ -189,16 +189,21 @@ class Search:
 
     def _findings(self, image: xr.Dataset, is_explained: bool, was_cut_short: bool) -> Iterator[Finding]:
         misfit, worst = float(image["misfit"][-1]), int(image["case_misfit"].argmax("case"))
+        held = "ρ" if self._vary == "c" else "c"
+        suspects = f"{held}, the loss, the sources' strength and phase, the order of the data, and the stated noise."
         if not is_explained and was_cut_short:
             cause = f"The search ended at its last iteration, with a misfit of {misfit:.3g} times the noise."
-            yield Finding(Kind.UNEXPLAINED_DATA, cause, "Pass this image as `start`, with more `iterations`.")
+            yield Finding(
+                Kind.UNEXPLAINED_DATA,
+                cause,
+                f"Pass this image as `start`, with more `iterations`. If the misfit stays, check {suspects}",
+            )
         elif not is_explained:
-            held = "ρ, the loss" if self._vary == "c" else "c, the loss"
             yield Finding(
                 Kind.UNEXPLAINED_DATA,
                 f"No smooth map of {self._vary} explains the data, so this image cannot be trusted. The misfit is "
                 f"{misfit:.3g} times the noise, and largest in case {worst}.",
-                f"Check {held}, the sources' strength and phase, the order of the data, and the stated noise.",
+                f"Check {suspects}",
             )
         if not image["is_seen"].any():
             cause = f"The data see no change of {self._vary} anywhere, so the image is only the stated medium."

@@ -1,6 +1,6 @@
 """Harmonic balance: a wave's harmonics, and the sweep that solves each of them from the latest of the others."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -65,11 +65,16 @@ class Balance:
     def received(self) -> np.ndarray:
         """Return the amplitudes (harmonic, row) on the receivers, with what the cells miss on a face that sends."""
         amplitudes = self.wave.received(self.problem).astype(complex)
-        for kink in kinks(self.problem, lambda: penalty_margin(self.case)) if self.case.receivers else ():
-            for index, missed in enumerate(self.drive.harmonics_of(kink.at)):
-                harmonic = self.harmonic(index + 1)
-                amplitudes[index] += missed * (-1j * harmonic.omega if kink.is_integral else 1) / harmonic.zeta
+        for _, number, missed in self.missed_on_faces():
+            amplitudes[number - 1] += missed.sum(axis=1)
         return amplitudes
+
+    def missed_on_faces(self) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Yield a source's number, a harmonic's, and what the receivers on its face miss of it, as (row, element)."""
+        for kink in kinks(self.problem, lambda: penalty_margin(self.case)) if self.case.receivers else ():
+            for number, missed in enumerate(self.drive.harmonics_of(kink.by_element), 1):
+                harmonic = self.harmonic(number)
+                yield kink.source, number, missed * (-1j * harmonic.omega if kink.is_integral else 1) / harmonic.zeta
 
     def sweep(self, tolerance: float) -> Spectrum:
         """Solve each harmonic in turn, note the largest relative change, and return the new spectrum."""

@@ -1,7 +1,7 @@
 """A real number's derivatives by the medium and by τ, from its adjoint fields and the chain rule."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,8 +40,14 @@ class Moments(NamedTuple):
 class Derivatives:
     """The derivatives of the number that an adjoint stands for. Each holds the case's other stated values."""
 
-    def __init__(self, adjoint: Adjoint, with_the_drive: bool = True) -> None:
-        """Without the drive, the sources' loads are held as the medium under them changes."""
+    def __init__(
+        self, adjoint: Adjoint, with_the_drive: bool = True, direct: Mapping[tuple[int, int], complex] | None = None
+    ) -> None:
+        """Without the drive, the sources' loads are held as the medium under them changes.
+
+        `direct` has any part of the number that a source's harmonic gives beside the field. It goes as 1/(cζ).
+        """
+        self._direct = direct or {}
         self._adjoint, self._balance, self._with_the_drive = adjoint, adjoint.balance, with_the_drive
 
     def _moments(self, number: int, by_nonlinearity: np.ndarray) -> Moments:
@@ -60,7 +66,8 @@ class Derivatives:
         for part, work in self._work(number) if self._with_the_drive else ():
             moments, (in_compliance, in_lightness, in_speed) = inside(work), self._powers(part)
             compliance, lightness = compliance + in_compliance * moments, lightness + in_lightness * moments
-            speed = speed + in_speed * moments + inside(self._by_aim(part, number))
+            on_its_face = self._by_aim(part, number) - self._direct.get((part.source or 0, number), 0)
+            speed = speed + in_speed * moments + on_its_face * inside(self._shares_of_the_face(part, harmonic))
         weighted = by_nonlinearity.astype(complex)
         nonlinear = (inside(cells.tested(weighted * each)) for each in (cells.nonlinearity, cells.nonlinear_weights))
         return Moments(-of_slopes - on_open, compliance, lightness, speed, *nonlinear)
@@ -83,16 +90,18 @@ class Derivatives:
     def _faster_drive(self) -> Drive:
         return Drive(with_faster_sources(self._balance.problem, 1 + _STEP))
 
-    def _by_aim(self, part: Part, number: int) -> np.ndarray:
-        """Return the moments of the mean c on a source's face, which sets its delays and the pressure for its power."""
-        balance, harmonic = self._balance, self._balance.harmonic(number)
-        source = None if part.source is None else balance.case.sources[part.source]
-        if source is None or source.position or not _follows_c(source):
-            return np.zeros(balance.root.shape)
+    def _by_aim(self, part: Part, number: int) -> complex:
+        """Return the change with the mean c on a source's face, which sets its delays and its power's pressure."""
+        balance = self._balance
+        if part.source is None or not _follows_c(balance.case.sources[part.source]):
+            return 0.0
         faster = next(each for each in self._faster_drive.parts if each.source == part.source)
-        change = part._replace(harmonics=(faster.harmonics - part.harmonics) / _STEP)
-        load, of_change = (balance.root.load(balance.drive.only(each), harmonic) for each in (part, change))
-        return (self._adjoint.fields[number - 1] * of_change).sum() * np.abs(load) / (np.abs(load).sum() or 1)
+        change = balance.drive.only(part._replace(harmonics=(faster.harmonics - part.harmonics) / _STEP))
+        return complex((self._adjoint.fields[number - 1] * balance.root.load(change, balance.harmonic(number))).sum())
+
+    def _shares_of_the_face(self, part: Part, harmonic: Harmonic) -> np.ndarray:
+        sizes = np.abs(self._balance.root.load(self._balance.drive.only(part), harmonic))
+        return sizes / (sizes.sum() or 1) * (part.source is not None)
 
     def _powers(self, part: Part) -> tuple[float, float, float]:
         """Return the powers of μ, of 1/ρ and of c that a part of the drive goes as."""
@@ -143,13 +152,14 @@ class Derivatives:
         of_power = abs(balance.harmonic(1).zeta + (later.zeta - now.zeta) / number) / abs(balance.harmonic(1).zeta) - 1
         for part, own in self._work(number):
             has_power = part.source is not None and balance.case.sources[part.source].power is not None
-            work, change = work + own.sum(), change + has_power * own.sum() * of_power
+            whole = own.sum() + (0 if part.source is None else self._direct.get((part.source, number), 0))
+            work, change = work + whole, change + has_power * whole * of_power
         return float((change + work * of_zeta).real)
 
 
 def _follows_c(source: Source) -> bool:
     is_measured = source.transducer is not None and source.transducer.samples
-    return bool(source.power or source.focus or source.steering or is_measured)
+    return not source.position and bool(source.power or source.focus or source.steering or is_measured)
 
 
 def by_speed(medium: Medium, harmonic: Harmonic, moments: Moments) -> np.ndarray:
