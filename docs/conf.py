@@ -1,5 +1,7 @@
 """Sphinx's settings. Build with `./lab docs`, which first gathers the pages into one folder (see sitegen/build.py)."""
 
+from pathlib import Path
+
 from jmgtlab.version import __version__
 from sitegen.gallery import SCRIPTS
 from sitegen.staging import GALLERY
@@ -50,3 +52,6 @@ html_copy_source = False
 html_show_copyright = False
 html_use_index = False
 html_domain_indices = False
+# A page that is opened as a file may not read others, to quote from them.
+html_show_search_summary = False
+html_search_scorer = str(Path(__file__).parent / "sitegen" / "search_scorer.js")

@@ -15,6 +15,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("site")]
 SEARCHES = {
     "ramp_cycles": "docs/reference/keys.html#source.ramp_cycles",
     "medium.tau": "docs/reference/keys.html#medium.tau",
+    "jl.solve": "docs/reference/api.html#jl.solve",
     "read_measurement": "docs/reference/api.html#jl.read_measurement",
     "mechanical_index": "docs/reference/api.html#Dataset.jmgt.mechanical_index",
     "shock distance": "docs/glossary.html#shock-distance",
@@ -78,5 +79,5 @@ def test_pages_need_no_network_are_typeset_and_fit_a_phone(reader):
 
 @pytest.mark.parametrize("words", SEARCHES)
 def test_search_finds_a_key_a_function_and_a_term(reader, words):
-    assert SEARCHES[words] in reader.search(words)[:3]
+    assert reader.search(words)[0] == SEARCHES[words]
     assert reader.faults == []
