@@ -142,7 +142,7 @@ def test_the_adjoint_gradient_is_that_of_differences(axisymmetric):
     slopes = thickness_slopes(shape, middle, middle.waves.root.sampler(focus))
     # The voxels round each thickness.
     change = (shape.thickness(more.knots) - shape.thickness(less.knots)).values[-len(shape.areas) :]
-    np.testing.assert_allclose(slopes @ change, more.pressures - less.pressures, rtol=0.05)
+    np.testing.assert_allclose(slopes @ change, more.pressures - less.pressures, rtol=0.02)
 
 
 @pytest.mark.parametrize(

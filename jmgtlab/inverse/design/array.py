@@ -98,7 +98,8 @@ class ArrayDesign:
         return np.abs(drives).round(_DECIMALS), -np.angle(drives)
 
     def case(self) -> Case:
-        (weights, phases), changes = self._weights_and_phases(), {}
+        weights, phases = self._weights_and_phases()
+        changes: dict[str, object] = {}
         omega = 2 * np.pi * min(derived.frequencies(self._plain))
         for index, source in enumerate(self._plain.sources):
             own = self._sources == index

@@ -22,6 +22,7 @@ from jmgtlab.inverse.design.places import wavelength_of
 from jmgtlab.inverse.tones import steady_case
 from jmgtlab.solver.steady.axis import along
 from jmgtlab.solver.steady.grid_cells import GridCells
+from jmgtlab.solver.steady.medium import Harmonic
 
 # A hologram's phases may all turn alike. So many turns are tried.
 _OFFSETS = 16
@@ -80,6 +81,19 @@ def _thin_lens(shape: LensShape, parts: np.ndarray, aim: Aim) -> np.ndarray:
     return shape.turn * aim.minimised(model, best, STAGES[0], _STEPS, bounds)[0]
 
 
+def _by_share(root: GridCells, harmonic: Harmonic) -> tuple[complex, np.ndarray]:
+    """Return how Ω²μ and κ change at each node as the lens takes a share of it from the medium."""
+    ends, medium = [0, -1], root.medium
+    rho, c = np.array([(each.rho, each.c) for each in derived.materials(root.case)])[ends].T
+    weights, change = 1 / (rho * c**2), np.array([-1, 1])
+    inertia = harmonic.omega**2 * (change * weights) @ np.array(harmonic.compliances)[ends]
+    # The density is a mean over the shares, and b/c² is one with these weights.
+    lossy = (change * weights) @ np.array(harmonic.viscous_times)[ends]
+    viscous_time = (lossy - (change @ weights) * medium.viscous_time) / medium.load_weight
+    kappa = (harmonic.viscosity * viscous_time - (change @ rho) * medium.stiffness(harmonic)) / medium.density
+    return inertia, root.through_layers(kappa)
+
+
 def thickness_slopes(shape: LensShape, solved: Solved, rows: sparse.csr_array) -> np.ndarray:
     """Return how each of the `rows` times the field changes with each column's thickness, as (row, column).
 
@@ -87,14 +101,9 @@ def thickness_slopes(shape: LensShape, solved: Solved, rows: sparse.csr_array) -
     """
     root, harmonic = solved.waves.root, solved.waves.harmonic
     assert isinstance(root, GridCells)
-    medium, *_, lens = derived.materials(root.case)
-    inertia = harmonic.omega**2 * (
-        harmonic.compliances[-1] / (lens.rho * lens.c**2) - harmonic.compliances[0] / (medium.rho * medium.c**2)
-    )
-    # It is the density that goes with the lens's share of a cell, and κ is its inverse.
-    weight = (lens.rho - medium.rho) / root.through_layers(root.medium.density) ** 2
-    fluxes = [weight * along(axis.gradient, solved.field, index) for index, axis in enumerate(root.axes)]
-    at_front, slopes = root.sampler(shape.front(shape.from_knots @ solved.knots)), []
+    inertia, kappa = _by_share(root, harmonic)
+    fluxes = [-kappa * along(axis.gradient, solved.field, index) for index, axis in enumerate(root.axes)]
+    at_front, slopes = root.sampler(shape.front_of(solved.knots)), []
     for row in range(rows.shape[0]):
         green = solved.waves.field(rows[[row]])
         density = inertia * solved.field * green

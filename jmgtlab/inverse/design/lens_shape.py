@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import reduce
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -43,7 +44,7 @@ def _read(stated: RawValue) -> tuple[RawTable, tuple[float, float] | None]:
     except ValidationError as error:
         raise CaseError(f"lens: {describe(error)}") from None
     try:
-        limits = TypeAdapter(Range).validate_python(ranges[0]) if ranges else None
+        limits = TypeAdapter(cast(Any, Range)).validate_python(ranges[0]) if ranges else None
     except ValidationError as error:
         raise CaseError(f"lens.thickness: {describe(error)}") from None
     if limits and limits[0] <= 0:
@@ -137,6 +138,10 @@ class LensShape:
     def front(self, thickness: np.ndarray | float) -> np.ndarray:
         """Return the point (column, axis) at which each column in the grid ends, given its thickness."""
         return np.insert(self._across[self._is_solved], self.axis, self.back + self.direction * thickness, axis=1)
+
+    def front_of(self, knots: np.ndarray) -> np.ndarray:
+        """Return the `front` of the lens with these knots, as its voxels have it."""
+        return self.front(self.thickness(knots).values.ravel()[self._is_solved])
 
     def _layer(self) -> float:
         """Return the thickness of a layer of voxels."""

@@ -32,7 +32,7 @@ class LinearWaves:
         values = load if isinstance(load, np.ndarray) else load.toarray()
         # Single precision has too small a range for the products of loads in SI units.
         scale = float(np.abs(values).max()) or 1.0
-        scaled = (values / scale).astype(self.root.dtype).reshape(self.root.shape)
+        scaled: np.ndarray = (values / scale).astype(self.root.dtype).reshape(self.root.shape)
         return scale * self.root.helmholtz(self.harmonic).solve(scaled, None, _TOLERANCE, lambda: None).astype(complex)
 
     def transfer(self, samplers: sparse.csr_array, loads: sparse.csr_array) -> np.ndarray:

@@ -11,7 +11,7 @@ from jmgtlab.case.consistency import UNIT_REMINDER
 from jmgtlab.case.media.local import place_text
 from jmgtlab.case.media.medium import Region
 from jmgtlab.case.model import Case
-from jmgtlab.case.shapes.geometry import BuiltShape
+from jmgtlab.case.shapes.geometry import BuiltShape, built
 from jmgtlab.errors import CaseError
 from jmgtlab.solver.steady.cells import Cells
 from jmgtlab.syntax import RawValue
@@ -77,9 +77,9 @@ def with_room_for(case: Case, places: list[Place]) -> Case:
     """Return the case with fixed corners. A grid that is fitted around its beam first grows to hold the points."""
     if not getattr(case.geometry, "around_beam", None):
         return case
-    margin, dimension = _MARGIN * wavelength_of(case), len(case.geometry.lower)  # type: ignore[attr-defined]
+    margin, dimension = _MARGIN * wavelength_of(case), built(case.geometry).dimension
     points = [each for each in places if isinstance(each, np.ndarray) and len(each) == dimension]
-    balls = [(each.center, each.radius) for each in places if isinstance(each, Region) and each.radius]
+    balls = [(each.center, each.radius) for each in places if isinstance(each, Region) and each.center and each.radius]
     corners = [point + side * margin for point, side in product(points, (-1, 1))]
     corners += [np.add(center, side * radius) for (center, radius), side in product(balls, (-1, 1))]
     if case.geometry.revolved:
@@ -134,7 +134,7 @@ def points_of(root: Cells, key: str, place: Place) -> np.ndarray:
     _check_dimension(root, key, len(place))
     if not _is_inside(root, place[None])[0]:
         raise CaseError(
-            f"{key}: {place_text(place)} lies outside the domain. Move it, or widen the domain. Beyond a plane of "
-            f"symmetry, give its mirror image. {UNIT_REMINDER}"
+            f"{key}: {place_text(place.tolist())} lies outside the domain. Move it, or widen the domain. Beyond a "
+            f"plane of symmetry, give its mirror image. {UNIT_REMINDER}"
         )
     return place[None]
