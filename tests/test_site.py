@@ -47,6 +47,7 @@ def test_each_lesson_and_script_shows_a_picture(built):
     pages = [built[0] / source.relative_to(ROOT).with_suffix(".html") for source in sources]
     assert len(pages) > 8
     assert [page.name for page in pages if 'src="../_images/' not in page.read_text()] == []
+    assert [page.name for page in pages if "%|" in page.read_text()] == [], "A progress bar is left on the page."
 
 
 def test_the_reference_has_each_recorded_public_name(built):

@@ -9,9 +9,14 @@ from contextlib import contextmanager
 type Progress = bool | Callable[[int, int], object] | None
 
 
+def _in_a_notebook() -> bool:
+    """Return whether IPython runs this code. A library may import it for other reasons."""
+    return "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+
+
 def _is_shown(progress: Progress) -> bool:
     if progress is None:
-        return "ipykernel" in sys.modules or sys.stderr.isatty()
+        return _in_a_notebook() or sys.stderr.isatty()
     return not callable(progress) and bool(progress)
 
 
