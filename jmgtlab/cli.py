@@ -75,12 +75,15 @@ def _not_an_input(output: Path, *inputs: Path) -> Path:
 @app.command()
 def run(
     case_file: Annotated[Path, typer.Argument(metavar="CASE.toml", show_default=False)],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The result. [default: CASE.nc, here]")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the result to this file. [default: CASE.nc, here]")
+    ] = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as tau=1us. Repeatable.")
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as tau=1us. You may repeat it."),
     ] = None,
     checkpoint_every: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="Wall time between checkpoints.")
+        float, typer.Option(metavar="SECONDS", min=0, help="Save a checkpoint this often, in wall time.")
     ] = 120,
 ) -> None:
     """Solve a case file. After a kill or Ctrl-C, the same command goes on from its checkpoint."""
@@ -151,22 +154,27 @@ def verify(result_file: Annotated[Path, typer.Argument(metavar="RESULT.nc", show
 @app.command()
 def heat(
     result_file: Annotated[Path, typer.Argument(metavar="RESULT.nc", show_default=False)],
-    on: Annotated[list[str], typer.Option(metavar="TIME", help="How long it heats. Repeat it for a sequence.")],
+    on: Annotated[list[str], typer.Option(metavar="TIME", help="Heat for this long. Repeat it for a sequence.")],
     off: Annotated[
-        list[str] | None, typer.Option(metavar="TIME", help="How long it then cools: once, or for each.")
+        list[str] | None,
+        typer.Option(metavar="TIME", help="Then cool for this long. Give it once, or once for each --on."),
     ] = None,
-    duty_cycle: Annotated[str | None, typer.Option(metavar="SHARE", help="Such as 0.1 or 10%. [default: 1]")] = None,
-    repeat: Annotated[int, typer.Option(min=1, help="How often the sequence runs.")] = 1,
+    duty_cycle: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Send sound for this share of the time, such as 0.1 or 10%. [default: 1]"),
+    ] = None,
+    repeat: Annotated[int, typer.Option(min=1, help="Run the sequence this many times.")] = 1,
     settings: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Any other argument of jl.heat, such as perfusion=0 or conductivity.fat=0.2.",
+            help="Set any other argument of jl.heat, such as perfusion=0 or conductivity.fat=0.2.",
         ),
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The result. [default: RESULT_heat.nc, here]")
+        Path | None,
+        typer.Option("--output", "-o", help="Write the result to this file. [default: RESULT_heat.nc, here]"),
     ] = None,
 ) -> None:
     """Heat tissue with a result's heat source: the temperature, the dose and the lesion."""
@@ -191,17 +199,27 @@ def heat(
 def fit(
     case_file: Annotated[Path, typer.Argument(metavar="CASE.toml", show_default=False)],
     data_files: Annotated[list[Path], typer.Argument(metavar="DATA.csv…", show_default=False)],
-    vary: Annotated[list[str], typer.Option(metavar="KEY=LOW:HIGH", help="Such as tau=0:100ns. Repeatable.")],
-    at: Annotated[list[str] | None, typer.Option(metavar="X[,Y[,Z]]", help="Where each file was measured.")] = None,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=LOW:HIGH", help="Fit a key within bounds, such as tau=0:100ns. You may repeat it."),
+    ],
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="X[,Y[,Z]]", help="Say where a file was measured, once for each file.")
+    ] = None,
     reading: Annotated[
         list[str] | None,
-        typer.Option("--read", metavar="KEY=VALUE", help="An argument of jl.read_measurement, such as channel=CH2."),
+        typer.Option(
+            "--read", metavar="KEY=VALUE", help="Set an argument of jl.read_measurement, such as channel=CH2."
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case.")
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="With .toml and .png beside it. [default: CASE_fit.nc, here]")
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="Write the result here, with the fitted case and a picture. [default: CASE_fit.nc]"
+        ),
     ] = None,
 ) -> None:
     """Fit keys of a case to measured traces or scans."""
@@ -241,11 +259,15 @@ def fit(
 
 @app.command()
 def dashboard(
-    port: Annotated[int | None, typer.Option(min=0, max=65535, help="[default: 5006, or any free port]")] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Listen on this port. [default: 5006, or any free port]")
+    ] = None,
     show: Annotated[bool, typer.Option(help="Open a browser.")] = True,
-    address: Annotated[str, typer.Option(help="Where to listen. Anyone who reaches it can start runs.")] = "127.0.0.1",
+    address: Annotated[
+        str, typer.Option(help="Listen on this address. Anyone who reaches it can start runs.")
+    ] = "127.0.0.1",
     allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME[:PORT]", help="Answer to this host name too. Repeatable.")
+        list[str] | None, typer.Option(metavar="NAME[:PORT]", help="Answer to this host name too. You may repeat it.")
     ] = None,
 ) -> None:
     """Serve the focused-ultrasound lab."""
@@ -255,7 +277,9 @@ def dashboard(
 
 
 @app.command()
-def lessons(folder: Annotated[Path, typer.Argument(help="Where they go.")] = Path("jmgtlab_lessons")) -> None:
+def lessons(
+    folder: Annotated[Path, typer.Argument(help="Copy them into this folder.")] = Path("jmgtlab_lessons"),
+) -> None:
     """Copy the lessons, which are Jupyter notebooks, into a folder. A lesson that is there already stays as it is."""
     from jmgtlab.reproduce.lessons import copy_lessons
 
@@ -269,9 +293,13 @@ def lessons(folder: Annotated[Path, typer.Argument(help="Where they go.")] = Pat
 
 @app.command()
 def reproduce(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to fill.")] = Path("reproduction"),
-    quick: Annotated[bool, typer.Option("--quick", help="The same notebooks on fewer and coarser meshes.")] = False,
-    only: Annotated[list[int] | None, typer.Option(min=1, help="Run this notebook. Repeatable.")] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="Write the report into this folder.")] = Path(
+        "reproduction"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="Run the notebooks on fewer and coarser meshes.")] = False,
+    only: Annotated[
+        list[int] | None, typer.Option(min=1, help="Run the notebook of this number. You may repeat it.")
+    ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Add the long validations beyond the paper.")] = False,
 ) -> None:
     """Re-run the paper's experiments and the validation, and write report.html. Fails if a check does."""

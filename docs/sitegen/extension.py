@@ -1,5 +1,6 @@
 """The Sphinx extension that `conf.py` loads."""
 
+from pygments.lexers.shell import BashLexer
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
@@ -18,6 +19,8 @@ def setup(app: Sphinx) -> None:
     app.add_directive("case-table", keys.CaseTable)
     app.add_directive("public", api.Public)
     app.add_directive("command-help", commands.CommandHelp)
+    # The manual's `console` blocks hold commands with no prompt, which Pygments would take for output.
+    app.add_lexer("console", BashLexer)
     app.connect("config-inited", mathjax.copy_into_site)
     app.connect("doctree-read", gallery.check_printed)
     app.connect("doctree-read", mentions.offer_anchors)
