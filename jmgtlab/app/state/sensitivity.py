@@ -73,7 +73,7 @@ class SensitivityMap:
     @cached_property
     def _limit(self) -> float:
         """Where the colours end. It is found on even points of a plane, since the nodes crowd about a focus."""
-        lines = [np.linspace(*ends, _POINTS_ALONG_A_SIDE + 2)[1:-1] for ends in self.mesh.bounds.T[:2]]
+        lines = [np.linspace(low, high, _POINTS_ALONG_A_SIDE + 2)[1:-1] for low, high in self.mesh.bounds.T[:2]]
         on_the_plane = self.mesh.lattice_sampler([*lines, *(np.array([z]) for z in self.point[2:])])(self._field)
         return usual_size(on_the_plane.values)
 
