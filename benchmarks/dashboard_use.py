@@ -9,10 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from against_releases import source_of
 from browser import PANEL_SERVE, Tab, chromium, served
 from support import wait_until
-from timing import ROOT, timed_solve
+from timing import timed_solve
 
 import jmgtlab as jl
 from jmgtlab.app.state.presets import LABELS, preset
@@ -38,7 +37,6 @@ AWAIT_READOUTS = """() => {
 }"""
 # Each move is to a value that the cache has not seen, by so many stops, and each slider starts from the preset.
 MOVES = {"tau": [1, -2, -1], "k_scale": [-1, -1, 3], "q": [-1, 2, -3], "h": [1, 1, -3]}
-SOONER = {"tau": 5, "k_scale": 5, "q": 3, "h": 3}
 
 
 def final_readouts(tab, name, stops):
@@ -53,31 +51,18 @@ def final_readouts(tab, name, stops):
     return seconds
 
 
-def readout_waits(browser, code):
-    """The waits for each slider of the opening preset, with the dashboard of the code in this folder."""
+def sliders(findings):
+    """The opening preset's answer to its sliders."""
     with (
         without_cached_runs() as cache,
-        served(PANEL_SERVE, {"JMGTLAB_CACHE": cache, "PYTHONPATH": str(code)}, cwd=code, stderr=subprocess.DEVNULL) as (
-            _,
-            address,
-        ),
+        served(PANEL_SERVE, {"JMGTLAB_CACHE": cache}, stderr=subprocess.DEVNULL) as (_, address),
+        chromium() as browser,
     ):
-        tab, waits = Tab(browser, address, "focused_ultrasound"), {}
+        tab = Tab(browser, address, "focused_ultrasound")
         for name, moves in MOVES.items():
-            waits[name] = [final_readouts(tab, name, stops) for stops in moves]
+            waits = [final_readouts(tab, name, stops) for stops in moves]
             final_readouts(tab, name, -sum(moves))
-        tab.page.close()
-    return waits
-
-
-def sliders(findings):
-    """The opening preset's answer to its sliders, beside release 3's."""
-    with chromium() as browser:
-        before, now = (readout_waits(browser, code) for code in (source_of(3), ROOT))
-    for name, target in SOONER.items():
-        old, new = statistics.median(before[name]), statistics.median(now[name])
-        measured = f"{old / new:.1f}×: {spread(now[name])}, against {spread(before[name])}"
-        findings.add(f"Readouts after a change of {name}, sooner than release 3", measured, f"≥ {target}×")
+            findings.add(f"Readouts after a change of {name}", spread(waits))
 
 
 def first_new_frame(tab, name, stops):

@@ -1,25 +1,31 @@
-"""The README's example with an empty cache, against release 3."""
+"""What a newcomer waits for: the README's example with an empty cache, and the command line's start."""
 
+import os
 import re
+import subprocess
+import sys
 import tempfile
+import time
 
-from against_releases import python, source_of
 from timing import OUTPUT, ROOT
+
+TINY_CASE = (
+    '[geometry]\nshape = "interval"\nlength = "5 mm"\n[medium]\nc = 1500\n'
+    '[source]\nfrequency = "1 MHz"\npressure = "100 kPa"\n[numerics]\nq = 4\nh = "0.25 mm"\nt_end = "3 us"\n'
+)
+
+
+def seconds_of(*arguments, **env):
+    started = time.perf_counter()
+    subprocess.check_output([sys.executable, "-W", "ignore", *arguments], cwd=OUTPUT, env=os.environ | env)
+    return time.perf_counter() - started
 
 
 def first_run(findings):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    example = example.replace("beam.png", str(OUTPUT / "beam.png"))
-
-    def cold_and_warm(code):
-        with tempfile.TemporaryDirectory() as cache:
-            return [python(code, "-c", example, JMGTLAB_CACHE=cache)[0] for _ in range(2)]
-
-    rounds = [[cold_and_warm(code) for code in (source_of(3), ROOT)] for _ in range(2)]
-    before, now = (min(each) for each in zip(*rounds, strict=True))
-    findings.add(
-        "The README's example with an empty cache",
-        f"{now[0]:.0f} s, {now[0] / before[0]:.2f} of release 3's {before[0]:.0f} s",
-        "≤ 0.5",
-    )
-    findings.add("The same again", f"{now[1]:.0f} s; release 3 takes {before[1]:.0f} s")
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (seconds_of("-c", example, JMGTLAB_CACHE=cache) for _ in range(2))
+    findings.add("The README's example with an empty cache, and again", f"{cold:.0f} s and {warm:.1f} s")
+    (OUTPUT / "case.toml").write_text(TINY_CASE)
+    seconds = min(seconds_of("-m", "jmgtlab", "run", "case.toml", "-o", "result.nc") for _ in range(4))
+    findings.add("`jmgtlab run` with 100 unknowns", f"{seconds:.2f} s")

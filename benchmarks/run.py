@@ -15,10 +15,10 @@ import h5py  # noqa: F401  Before the plain loop, whose dolfinx.fem.petsc would 
 import matplotlib.pyplot as plt
 from against_kwave import ring
 from against_plain_loop import paper, resolved
-from against_releases import release, search
 from dashboard_use import dashboard, head, sliders
 from first_run import first_run
 from focused_beams import bowl, steady_therapy, therapy
+from gradients import gradients
 from grids import flat_skull, growth, iterated_growth, liver, skull, steady_growth, water
 from machine_use import kernel, mpi, tetrahedra
 from matplotlib.ticker import LogLocator
@@ -29,21 +29,8 @@ import jmgtlab as jl
 PARTS = {
     part.__name__: part
     for part in (
-        *(therapy, steady_therapy, search, bowl, skull, flat_skull, water, liver, growth, steady_growth),
-        *(
-            iterated_growth,
-            ring,
-            release,
-            paper,
-            resolved,
-            first_run,
-            kernel,
-            tetrahedra,
-            mpi,
-            dashboard,
-            sliders,
-            head,
-        ),
+        *(therapy, steady_therapy, bowl, water, flat_skull, skull, liver, growth, steady_growth, iterated_growth),
+        *(gradients, ring, paper, resolved, first_run, kernel, tetrahedra, mpi, sliders, dashboard, head),
     )
 }
 PANELS = {

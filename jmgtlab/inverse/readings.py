@@ -37,7 +37,7 @@ class Readings:
 
     def of(self, number: int) -> np.ndarray:
         """Return one harmonic's complex amplitudes (row,)."""
-        cells, field = (each[number - 1] for each in self._balance.wave)
+        cells, field = self._balance.wave.cells[number - 1], self._balance.wave.fields[number - 1]
         missed = sum(values.sum(axis=1) for (_, own), values in self.missed.items() if own == number)
         return self._reader(cells) @ field.ravel() + missed
 

@@ -1,6 +1,7 @@
 """`sensitivity`: how one reading of a steady wave changes with the medium everywhere, with τ and with the drive."""
 
 from collections.abc import Sequence
+from itertools import count
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ from jmgtlab.case.printing import units_of
 from jmgtlab.errors import CaseError
 from jmgtlab.inverse.tones import as_steady, steady_case
 from jmgtlab.results.findings import Kind, as_attrs, findings_of
+from jmgtlab.results.integrals import Quadrature
+from jmgtlab.results.stores.stored_mesh import StoredMesh
 from jmgtlab.solver.process_state import warn
 from jmgtlab.solver.progress import Progress, progress_reporter
 from jmgtlab.syntax.units import shown_unit
@@ -125,14 +128,14 @@ def _with_sensor(case: Case, probe: int | Sequence[float | str] | None, receiver
 def _solved(case: Case, kind: str, row: int, number: int, of: str, progress: Progress) -> xr.Dataset:
     from jmgtlab.inverse.readings import Readings, sensor_count
     from jmgtlab.solver.run_to_end import prepared
-    from jmgtlab.solver.steady.adjoint import Adjoint
+    from jmgtlab.solver.steady.adjoint import Adjoint, widened
     from jmgtlab.solver.steady.run import balanced
 
     with prepared(case.replace(snapshots=0, heat_source=False, velocity=False)) as problem:
-        if not 0 <= row < (count := sensor_count(problem, kind)):
-            mend = f"They count from 0 to {count - 1}" if count else 'Give a point, such as probe=["20 mm", 0]'
+        if not 0 <= row < (sensors := sensor_count(problem, kind)):
+            mend = f"They count from 0 to {sensors - 1}" if sensors else 'Give a point, such as probe=["20 mm", 0]'
             raise CaseError(f"{kind}: the case has no {kind} {row}. {mend}.")
-        balance = balanced(problem, progress, may_scatter=True)
+        balance = balanced(problem, progress)
         readings, wave = Readings(balance, kind, np.array([row])), balance.wave
         reading = readings.of(number).item() if number <= len(wave.fields) else 0j
         if not abs(reading) > _SILENT * wave.peaks()[:number][-1]:
@@ -141,8 +144,9 @@ def _solved(case: Case, kind: str, row: int, number: int, of: str, progress: Pro
         # Re(u e^(−iθ)) is |u| sin(θ + φ), so φ falls as u's angle grows.
         factor = (abs(reading) if of == "amplitude" else 1j) / reading
         with progress_reporter(progress, 0, None, " solves") as report:
-            balance.poll = lambda: report(0)
-            adjoint = Adjoint(balance, {number: readings.load(number, np.array([factor]))})
+            solves = count(1)
+            wide = widened(balance, number, lambda: report(next(solves)))
+            adjoint = Adjoint(wide, {number: Readings(wide, kind, np.array([row])).load(number, np.array([factor]))})
         direct = {source: factor * each[0] for (source, own), each in readings.missed.items() if own == number}
         slopes = _dataset(balance, adjoint, direct, number, _QUANTITIES[of])
     amplitude = xr.Variable((), abs(reading), {"units": shown_unit("Pa"), "long_name": f"harmonic {number}"})
@@ -154,8 +158,7 @@ def _dataset(
 ) -> xr.Dataset:
     """Return the derivatives. `direct` has what each source's elements add to the reading beside the field."""
     from jmgtlab.recording.storing import storing_of
-    from jmgtlab.solver.steady.derivatives import Derivatives
-    from jmgtlab.solver.steady.elements import element_loads
+    from jmgtlab.solver.steady.derivatives import Derivatives, by_drive
 
     def derivative(dims: tuple[str, ...], values: object, by: str, per: str, **attrs: object) -> xr.Variable:
         units = shown_unit(f"{unit}/{per}" if per else unit)
@@ -164,21 +167,20 @@ def _dataset(
     problem, by_source = balance.problem, {(source, number): each.sum() for source, each in direct.items()}
     maps, by_tau = Derivatives(adjoint, direct=by_source).maps_and_tau()
     slopes, dims = medium_of(balance), storing_of(problem).dims
+    quadrature = Quadrature(slopes, StoredMesh(slopes))
     volume = ("m", "m^2", "m^3")[problem.domain.dimension + problem.domain.axisymmetric - 1]
     for name, (symbol, per) in PROPERTIES.items():
-        shown = float(np.quantile(np.abs(maps[name]).ravel()[:: 1 + maps[name].size // 100_000], _SHOWN))
+        # A linear wave's fundamental does not change with k, to first order.
+        values = maps[name] if name in maps else np.zeros_like(maps["c"])
+        values = quadrature.with_the_layer_gathered(values)
+        shown = float(np.quantile(np.abs(values.ravel()[:: 1 + values.size // 100_000]), _SHOWN))
         per = volume if per == "1" else f"({per})/{volume}"
-        slopes[name] = derivative(dims, maps[name], symbol, per, shown_limit=shown, jumps_at_interfaces=1)
+        slopes[name] = derivative(dims, values, symbol, per, shown_limit=shown, jumps_at_interfaces=1)
     slopes["tau"] = derivative((), by_tau, "τ", "s")
-    loads = element_loads(balance.root, balance.drive)
-    by_drive = loads.unit @ adjoint.fields[0].ravel()
-    for source, parts in direct.items() if number == 1 else ():
-        drives = loads.drives[loads.sources == source]
-        by_drive[loads.sources == source] += np.divide(parts, drives, out=np.zeros_like(parts), where=drives != 0)
-    slopes["weight"] = derivative(("element",), (by_drive * np.exp(-1j * loads.phases)).real, "the weight", "")
-    slopes["phase"] = derivative(("element",), (by_drive * loads.drives).imag, "the phase", "rad")
-    numbers = {"element": 1 + np.arange(len(by_drive)), "element_source": ("element", loads.sources)}
-    return slopes.assign_coords(numbers)
+    sources, by_weight, by_phase = by_drive(adjoint, direct if number == 1 else {})
+    slopes["weight"] = derivative(("element",), by_weight, "the weight", "")
+    slopes["phase"] = derivative(("element",), by_phase, "the phase", "rad")
+    return slopes.assign_coords(element=1 + np.arange(len(sources)), element_source=("element", sources))
 
 
 def medium_of(balance: "Balance") -> xr.Dataset:

@@ -95,13 +95,17 @@ class Quadrature:
         touches = self._depths(pieces, cells).min(axis=1) < 0
         return cells[touches], pieces[touches]
 
-    def _rules(self, factors: int) -> Iterator[_Rule]:
-        """Yield rules that together integrate a product of so many fields over the domain."""
+    def _degree(self, factors: int) -> int:
         element, curved = self._mesh.element, self._mesh.curved
         degree = factors * element.degree + self._is_revolved
         if curved is not None:
             degree += (element.dimension + self._is_revolved) * (curved.element.degree - 1)
-        reference, shares = element.cell.quadrature(degree)
+        return degree
+
+    def _rules(self, factors: int) -> Iterator[_Rule]:
+        """Yield rules that together integrate a product of so many fields over the domain."""
+        element = self._mesh.element
+        reference, shares = element.cell.quadrature(self._degree(factors))
         basis, (whole, cut) = element.basis(reference), self._whole_and_cut()
         for cells in np.array_split(whole, 1 + len(whole) * max(basis.shape) // _VALUES_AT_ONCE):
             yield _Rule(cells, basis, self._volumes(reference, cells) * shares)
@@ -113,6 +117,27 @@ class Quadrature:
             points, sizes = reference @ corners, np.abs(np.linalg.det(corners))[:, None]
             weights = self._volumes(points, owners) * sizes * shares * (self._depths(points, owners) < 0)
             yield _Rule(owners, self._basis(points), weights)
+
+    def with_the_layer_gathered(self, density: np.ndarray) -> np.ndarray:
+        """Return a density whose part in a mesh's absorbing layer is added to the domain's nearest whole cells."""
+        from scipy.spatial import KDTree
+
+        whole, cells, element = self._whole_and_cut()[0], np.arange(len(self._mesh.vertices)), self._mesh.element
+        if len(whole) == len(cells):
+            return density
+        reference, shares = element.cell.quadrature(self._degree(2))
+        basis = element.basis(reference)
+        masses = (basis.T * (self._volumes(reference, cells) * shares)[:, None]) @ basis
+        beyond = (masses @ density[..., None])[..., 0]
+        for rule in self._rules(2):
+            weighted = rule.weights[..., None] * (rule.basis @ density[rule.cells, :, None])
+            np.subtract.at(beyond, rule.cells, (rule.basis.mT @ weighted)[..., 0])
+        nodes = self._points(element.nodes, cells)
+        nearest = KDTree(nodes[whole].reshape(-1, element.dimension)).query(nodes)[1]
+        moved = np.bincount(nearest.ravel(), beyond.ravel(), len(whole) * element.size).reshape(len(whole), -1, 1)
+        gathered = density.copy()
+        gathered[whole] += np.linalg.solve(masses[whole], moved)[..., 0]
+        return gathered
 
     def integral(self, factors: Sequence[xr.DataArray]) -> xr.DataArray:
         """Return the integral of the fields' product, over their other dimensions. A lazy field stays lazy."""

@@ -35,7 +35,7 @@ def image_sheet(image: xr.Dataset) -> Sheet:
         dict(zip(change.dims, np.unravel_index(abs(change.values).argmax(), change.shape), strict=True))
     )
     where = place(strongest[[axis for axis in AXES if axis in strongest.coords]].reset_coords())
-    rows = [("strongest change", f"{quantity(strongest['change'])}, to {quantity(strongest[name])}, at {where}")]
+    rows = [("strongest change", f"{quantity(strongest['change'])}, to {quantity(strongest[name], 4)}, at {where}")]
     if len(misfits):
         rows.append(("misfit", f"{misfits[-1]:.3g} times the noise, from {misfits[0]:.3g}"))
         rows.append(("iterations", str(len(misfits) - 1)))

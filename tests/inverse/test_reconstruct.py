@@ -139,6 +139,16 @@ def test_every_form_of_the_data_gives_the_same_image(tmp_path):
     assert relative_error(expected, -(2 + as_b_over_a.B_over_A) / (1000 * 1500**2), expected.k) < 0.01
 
 
+def test_the_error_of_coarse_cells_is_not_taken_for_tissue():
+    """The data are those of the stated medium, which the closed form gives."""
+    case = tube(1e6, PROBES, k=0, b=0, tau=0, q=4, h="0.6 mm", harmonics=1)
+    x, k = np.ravel(PROBES), 2 * np.pi / 1.5e-3
+    exact = 1e6 * (np.exp(-1j * k * x) + np.exp(-1j * k * (30e-3 - x)))
+    with pytest.warns(jl.JmgtlabWarning, match="The cells' own error"):
+        image = jl.reconstruct(case, exact[None], vary="c", noise="0.1 %")
+    assert not image.change.any()
+
+
 def test_the_map_changes_only_within_its_ranges():
     with pytest.warns(jl.JmgtlabWarning, match="more `iterations`"):
         image = image_along_the_tube(within={"x": ["3 mm", "9 mm"]}, iterations=2)
@@ -210,6 +220,7 @@ BURST = {"scheme": "auto", "t_end": 1e-4, "harmonics": 0, "cycles": 5}
         ([tube(1e5)], [np.ones(2)], {}, "shape .harmonic, sensor"),
         ([tube(1e5)], [GOOD[:1]], {}, "only the fundamental"),
         ([tube(1e5)], [0 * GOOD], {}, "only zeros"),
+        ([tube(1e5)], [GOOD * [1, 0]], {}, "probe 1 reads exactly 0"),
         ([tube(1e5)], [-GOOD], {}, "negative"),
         ([tube(1e5)], [xr.DataArray(GOOD, dims=("harmonic", "probe"), attrs={"units": "V"})], {}, "unit like Pa"),
         ([tube(1e5)], [xr.DataArray(GOOD, {"x": ("probe", [0, 9e-3])}, ("harmonic", "probe"))], {}, "lies 6 mm"),

@@ -67,26 +67,23 @@ def on_cells(formula, dataset):
 @cache
 def fifth_harmonic(name):
     case = CASES[name]()
-    # A formula gives the unchanged case the same cells as the changed ones.
-    return case, jl.sensitivity(case, harmonic=5), abs(reading(case.replace(k=f"{MEDIUM['k']} + 0*x"), 5))
+    return case, jl.sensitivity(case, harmonic=5), abs(reading(case, 5))
 
 
 def changed(case, key, step):
-    of_k = {"k": f"{MEDIUM['k']} + 0*x"}
     if key == "tau":
-        return case.replace(tau=MEDIUM["tau"] + step, **of_k)
+        return case.replace(tau=MEDIUM["tau"] + step)
     if case.sources[0].elements is None and key in ("weight", "phase"):
-        return case.replace(**({"amplitude": 1 + step} if key == "weight" else {"phase": step}), **of_k)
+        return case.replace(**({"amplitude": 1 + step} if key == "weight" else {"phase": step}))
     if key in ("weight", "phase"):
         return case.replace(
             **(
                 {"apodisation": np.add(WEIGHTS, [0, step])}
                 if key == "weight"
                 else {"phases": np.add(PHASES, [0, step])}
-            ),
-            **of_k,
+            )
         )
-    return case.replace(**of_k | {key: f"{MEDIUM[key]} + {step}*{bump(case)}"})
+    return case.replace(**{key: f"{MEDIUM[key]} + {step}*{bump(case)}"})
 
 
 def taylor_cases():
@@ -137,6 +134,8 @@ KINDS = {
     "a given pressure": (lambda: line(boundaries={"pressure_release": ["xmin"]}), 2),
     "Robin": (lambda: line(boundaries={"absorbing": ["xmin"], "robin": ["xmax"], "robin_coefficient": 3000}), 2),
     "a mesh": (piston, 2),
+    "a layer that cuts cells": (lambda: piston(absorbing_layer="1.5 mm", k=0, harmonics=1), 1),
+    "a line's layer": (lambda: line(absorbing_layer="1.55 mm", h="0.4 mm", k=0, harmonics=1), 1),
     "a power and a focus": (lambda: ring(pressure=None, power=1, focus=["3 mm", 0]), 1),
     "a point": (point, 1),
     "a hydrophone": (
@@ -164,13 +163,34 @@ def test_a_map_integrates_to_the_change_of_the_stated_number(kind, of):
         assert found[0] == pytest.approx(found[1], rel=0.01, abs=2e-3), key
 
 
-def test_the_face_that_sends_feels_each_elements_drive():
-    case = ring(probes=[], receivers=[{"source": 0}])
-    slopes = jl.sensitivity(case)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ring(probes=[], receivers=[{"source": 0}]),
+        lambda: ring(pressure=None, power=1),
+        lambda: CASES["2D"]().replace(k=0, harmonics=1, pressure=None, power=10),
+        lambda: CASES["3D"]().replace(k=0, harmonics=1, pressure=None, power=1),
+        lambda: piston(k=0, harmonics=1, elements=2, apodisation=WEIGHTS, phases=PHASES, pressure=None, power=1),
+    ],
+    ids=["the face that sends", "a power", "a power in the plane", "a power in 3D", "a power on a boundary"],
+)
+def test_each_elements_drive_holds_what_is_stated(make):
+    case = make()
+    slopes, signal = jl.sensitivity(case), "received" if case.receivers else "probe_u"
     for name, key, values in (("weight", "apodisation", WEIGHTS), ("phase", "phases", PHASES)):
         for element, step in enumerate(1e-3 * np.eye(2)):
-            above, below = (abs(reading(case.replace(**{key: values + s}), 1, "received")) for s in (step, -step))
+            above, below = (abs(reading(case.replace(**{key: values + s}), 1, signal)) for s in (step, -step))
             assert slopes[name].values[element] == pytest.approx((above - below) / 2e-3, rel=1e-3)
+
+
+def test_a_small_spot_beside_a_narrow_beam_is_felt_as_a_solve_with_it_finds():
+    """The beam's harmonics have wide cells, and the solve with the spot must not keep those of the last one."""
+    source = {"frequency": 1e6, "pressure": "2e6*exp(-(y/0.004)**2)", "transducer": {"shape": "disc", "aperture": 0.02}}
+    case = jl.Case(**beam([-1, -13], [26, 13], [20, 0.2]).to_dict() | {"source": source})
+    case = case.replace(harmonics=2, steady_tolerance=0.01)
+    slopes, spot = jl.sensitivity(case, harmonic=2), "exp(-((x - 0.0175)**2 + (y - 0.0017)**2)/0.0005**2)"
+    above, below = (abs(reading(case.replace(k=f"-3e-9 + {step}*{spot}"), 2)) for step in (1e-10, -1e-10))
+    assert slopes.jmgt.integrate(slopes.k * on_cells(spot, slopes)) == pytest.approx((above - below) / 2e-10, rel=0.02)
 
 
 def test_the_map_of_c_between_two_points_is_borns():

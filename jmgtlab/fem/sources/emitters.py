@@ -10,7 +10,7 @@ from jmgtlab.errors import CaseError
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.sources.angular_spectrum import normal_velocity
 from jmgtlab.fem.sources.patches import Patches
-from jmgtlab.fem.sources.radiation import power_of_discs, radiated_power
+from jmgtlab.fem.sources.radiation import power_of_discs, radiated_power, reactions
 from jmgtlab.fem.sources.source_faces import BoundaryFace, SourceFace, TransducerFace, middle_of
 from jmgtlab.syntax.formula import as_formula
 from jmgtlab.syntax.units import pretty
@@ -106,16 +106,23 @@ class Emitter:
         It is negative to a focus behind the source, from which the wave seems to spread.
         """
         if self.source.focus is None:
-            return -self.face.sideways(points) * np.sin(self.source.steering or 0.0)
+            return -self.face.lead_of(points, self.source.steering or 0.0)
         focus, size = np.array(self.source.focus), self.problem.crossing_time * self.speed
-        towards, distances = focus - self.rule.points, np.linalg.norm(focus - points, axis=-1)
+        distances = np.linalg.norm(focus - points, axis=-1)
         if (nearest := self.face.range_of(distances)[0]) > _FARTHEST_FOCUS * size:
             raise CaseError(
                 f"sources.{self.index}.focus: lies {pretty(nearest, 'm')} away, far beyond the domain. "
                 'A bare number is in metres; write "30 mm" for millimetres. For a flat front, use steering = 0.'
             )
-        is_behind = self.face.range_of((towards * self.rule.normals).sum(axis=-1))[0] > 0
-        return -distances if is_behind else distances
+        return -distances if self._is_behind(focus) else distances
+
+    def _is_behind(self, point: np.ndarray) -> bool:
+        towards = point - self.rule.points
+        depths, gaps = (towards * self.rule.normals).sum(axis=-1), np.linalg.norm(towards, axis=-1)
+        if self.source.transducer and self.source.transducer.delays_undo_curve:
+            # A point behind a curved face may lie ahead of its far end, so the nearest part decides.
+            depths = np.where(gaps <= self.face.range_of(gaps)[0], depths, np.inf)
+        return self.face.range_of(depths)[0] > 0
 
     def _mean(self, values: np.ndarray) -> float:
         weights = self.rule.weights
@@ -167,11 +174,32 @@ class Emitter:
         elif (face := self.face.radiating(self.speed / source.frequency)) is None:
             area = problem.ranks.sum(self.rule.weights.sum()) if problem.domain.dimension > 1 else 1.0
         else:
-            whole = self if face is self.face else Emitter(problem, self.index, face, self.speed)
-            turned = whole.by_patch(np.exp(1j * (whole.phases - omega * whole.delays)))
+            whole, turned = self._radiating(face, omega)
             moving = whole.by_face(whole.weights * turned) * face.rule.weights
             area = radiated_power(problem.domain, face.rule.points, moving, omega / self.speed)
         return float(area / (2 * density * self.speed * (1 + (omega * problem.tau) ** 2)))
+
+    def _radiating(self, face: SourceFace, omega: float) -> tuple["Emitter", np.ndarray]:
+        """Return this source on the face that radiates, and the turn of each of its patches' phases."""
+        whole = self if face is self.face else Emitter(self.problem, self.index, face, self.speed)
+        return whole, whole.by_patch(np.exp(1j * (whole.phases - omega * whole.delays)))
+
+    def power_shares(self) -> np.ndarray:
+        """Return z (element,), such that an element's weight raises the power's logarithm by 2 Re z for each unit.
+
+        Its phase lowers that by 2 Im z times its weight. This is for one rank.
+        """
+        assert self.source.frequency is not None and self.source.element_count is not None
+        omega, count = 2 * np.pi * self.source.frequency, self.source.element_count
+        if (face := self.face.radiating(self.speed / self.source.frequency)) is None:
+            return np.zeros(count, complex)
+        whole, turned = self._radiating(face, omega)
+        moving = whole.by_face(whole.weights * turned) * face.rule.weights
+        felt = reactions(self.problem.domain, face.rule.points, moving, omega / self.speed)
+        shares = np.zeros(count, complex)
+        by_patch = whole._patches.cover * turned * (face.rule.weights * felt)[whole.faces]
+        np.add.at(shares, whole._patches.elements, by_patch.sum(axis=1))
+        return shares / (moving * felt).sum().real
 
     def signal(self) -> Callable[[float], np.ndarray]:
         """Return the function from a time to the pressure or the normal gradient at (face, point)."""

@@ -1,5 +1,7 @@
 """The power that a baffled source radiates, by Rayleigh's integral in the far field."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jmgtlab.fem.domain import Domain
@@ -52,33 +54,43 @@ def power_of_discs(
     return float(wavenumber**2 / (2 * np.pi) * (np.pi * diameter**2 / 4) ** 2 * total)
 
 
+def _direction_count(domain: Domain, points: np.ndarray, wavenumber: float) -> int:
+    upper, lower = (domain.ranks.max((sign * points).max(axis=0, initial=-np.inf)) for sign in (1, -1))
+    return 16 + int(wavenumber * np.linalg.norm(upper + lower) * (1 + domain.axisymmetric))
+
+
+def _far_fields(domain: Domain, points: np.ndarray, wavenumber: float) -> Iterator[tuple[float, np.ndarray]]:
+    """Yield the weight of some directions in the power, and each point's far field (point, direction) in them."""
+    from scipy.special import j0
+
+    count, phases = _direction_count(domain, points, wavenumber), wavenumber * points
+    angles = np.pi * np.arange(2 * count) / count
+    around = np.array([np.cos(angles), np.sin(angles)])
+    if domain.dimension == 2 and not domain.axisymmetric:
+        yield wavenumber / 2 / len(angles), np.exp(1j * phases @ around)
+        return
+    for cosine, share in zip(*np.polynomial.legendre.leggauss(count), strict=True):
+        along, aside = cosine * phases[:, :1], np.sqrt(1 - cosine**2) * phases[:, 1:]
+        fields = np.exp(1j * along) * j0(aside) if domain.axisymmetric else np.exp(1j * (along + aside @ around))
+        yield wavenumber**2 / (4 * np.pi) * share / fields.shape[1], fields
+
+
 def radiated_power(domain: Domain, points: np.ndarray, moving: np.ndarray, wavenumber: float) -> float:
     """Return the radiated power over the intensity of a plane wave of unit amplitude, which is an area.
 
     `moving` is each point's amplitude times its area.
     """
-    from scipy.special import j0
-
     points, moving = points.reshape(-1, domain.dimension), moving.ravel()
-    upper, lower = (domain.ranks.max((sign * points).max(axis=0, initial=-np.inf)) for sign in (1, -1))
-    count = 16 + int(wavenumber * np.linalg.norm(upper + lower) * (1 + domain.axisymmetric))
-    if domain.dimension == 3 and domain.ranks.sum(len(points)) < 2 * count**2:
+    if domain.dimension == 3 and domain.ranks.sum(len(points)) < 2 * _direction_count(domain, points, wavenumber) ** 2:
         return _by_pairs(domain, points, moving, wavenumber)
-    around = np.pi * np.arange(2 * count) / count
-    along, shares = np.polynomial.legendre.leggauss(count)
-    phases = wavenumber * points
-
-    def mean_square(waves: np.ndarray) -> float:
-        return float((domain.ranks.sum(np.array([waves.real, waves.imag])) ** 2).sum(axis=0).mean())
-
-    if domain.dimension == 2 and not domain.axisymmetric:
-        return wavenumber / 2 * mean_square(moving @ np.exp(1j * phases @ [np.cos(around), np.sin(around)]))
     total = 0.0
-    for cosine, share in zip(along, shares / 2, strict=True):
-        sine = np.sqrt(1 - cosine**2)
-        if domain.axisymmetric:
-            across = j0(sine * phases[:, 1:])
-        else:
-            across = np.exp(1j * sine * phases[:, 1:] @ [np.cos(around), np.sin(around)])
-        total += share * mean_square((moving * np.exp(1j * cosine * phases[:, 0])) @ across)
-    return wavenumber**2 / (2 * np.pi) * total
+    for weight, fields in _far_fields(domain, points, wavenumber):
+        waves = moving @ fields
+        total += weight * float((domain.ranks.sum(np.array([waves.real, waves.imag])) ** 2).sum())
+    return total
+
+
+def reactions(domain: Domain, points: np.ndarray, moving: np.ndarray, wavenumber: float) -> np.ndarray:
+    """Return r at each point, on one rank. The power is Re Σ r × moving, and changes by twice Re Σ r × change."""
+    far = _far_fields(domain, points.reshape(-1, domain.dimension), wavenumber)
+    return np.reshape(sum(weight * fields @ (moving.ravel() @ fields).conj() for weight, fields in far), moving.shape)

@@ -17,6 +17,8 @@ _CLOCKS, _TRACES = ("step_time", "time"), {"probe": "probe_u", "receiver": "rece
 _SETTLED = 0.05
 # A stated place may be so many wavelengths from its sensor.
 _MISPLACED = 0.02
+# The model's error is taken as so many times its change on finer cells.
+_BEYOND_THE_CHANGE = 1.5
 
 
 class Measured(NamedTuple):
@@ -47,6 +49,11 @@ class Measured(NamedTuple):
         else:
             factors[known] = weights * np.exp(-1j * np.angle(readings[known]))
         return np.where(known, factors / self.noise, 0)
+
+    def with_errors(self, readings: np.ndarray, finer: np.ndarray) -> "Measured":
+        """Return the same data with the model's own error counted as noise, from its readings on two sets of cells."""
+        change = finer - readings if self.values.dtype.kind == "c" else np.abs(finer) - np.abs(readings)
+        return self._replace(noise=np.hypot(self.noise, _BEYOND_THE_CHANGE * np.abs(change)))
 
     def without_noise(self, readings: np.ndarray) -> "Measured":
         """Return what these sensors would have measured of a model's readings."""
@@ -173,7 +180,10 @@ def matched(
                 )
     values = np.where(np.isfinite(array.values), array.values, np.nan).astype(np.result_type(array.dtype, float))
     if not np.nan_to_num(values).any():
-        raise CaseError(f"{key}: holds only zeros or NaN. Check the channel.")
+        raise CaseError(f"{key}: holds only zeros or NaN. Check the channels, or leave this case out.")
+    if (values == 0).any():
+        dead = rows[(values == 0).any(axis=0)][0]
+        raise CaseError(f"{key}: its {kind} {dead} reads exactly 0, as a dead channel does. Mark that with NaN.")
     if values.dtype.kind != "c" and np.nanmin(values) < -0.2 * np.nanmax(np.abs(values)):
         raise CaseError(f"{key}: real values are amplitudes, and these are negative. Give phases as complex values.")
     return Measured(kind, rows, numbers_of(array, key), values, _noise(noise, values))
@@ -187,8 +197,6 @@ def _noise(stated: RawValue, values: np.ndarray) -> np.ndarray:
     known = np.isfinite(values)
     sizes = np.sqrt((np.abs(np.where(known, values, 0)) ** 2).sum(axis=1) / np.maximum(known.sum(axis=1), 1))
     found = np.array([_in_pascals(entry, size) for entry, size in zip(entries, sizes, strict=True)])
-    if (known.any(axis=1) & (found == 0)).any():
-        raise CaseError("measured: one harmonic is zero at every sensor. Mark it with NaN, or state the noise in Pa.")
     return np.where(found > 0, found, 1.0)[:, None]
 
 

@@ -11,15 +11,21 @@ from jmgtlab.errors import CaseError
 from jmgtlab.inverse.imaging.measured import Measured
 from jmgtlab.inverse.imaging.pixels import Pixels
 from jmgtlab.inverse.readings import Readings
+from jmgtlab.solver.accuracy.refinement import rescaled
 from jmgtlab.solver.run_to_end import prepared
 from jmgtlab.solver.steady import search
 from jmgtlab.solver.steady.adjoint import Adjoint
 from jmgtlab.solver.steady.balance import Balance
 from jmgtlab.solver.steady.cells import Cells
-from jmgtlab.solver.steady.derivatives import Derivatives, by_speed, nonlinear_power
+from jmgtlab.solver.steady.chain_rule import nonlinear_power, with_relative_speed
+from jmgtlab.solver.steady.derivatives import Derivatives
 from jmgtlab.solver.steady.drive import plane_sources
+from jmgtlab.solver.steady.medium import Harmonic
 from jmgtlab.solver.steady.products import products_on
-from jmgtlab.solver.steady.run import cells_key, own_cells
+from jmgtlab.solver.steady.run import balanced, cells_key, own_cells
+
+# The cells are this many times smaller in the solve that checks them.
+_FINER = 1.35
 
 
 def first_balances(cases: Sequence[Case], poll: Callable[[], object]) -> list[Balance]:
@@ -29,11 +35,20 @@ def first_balances(cases: Sequence[Case], poll: Callable[[], object]) -> list[Ba
     for case in cases:
         with prepared(case) as problem:
             key = problem.space, cells_key(case), tuple(plane_sources(case).values())
-            root, others = shared[key] = shared.get(key) or (own_cells(problem, may_scatter=True), [])
+            root, others = shared[key] = shared.get(key) or (own_cells(problem), [])
+            root.may_scatter = True
             root.use(problem)
             balances.append(Balance(root, poll))
             search.solve(balances[-1], others, None)
     return balances
+
+
+def with_model_errors(balance: Balance, data: list[Measured]) -> list[Measured]:
+    """Return a case's data with the error of its cells counted as noise, so that it is not taken for tissue."""
+    with prepared(rescaled(balance.case, _FINER)) as problem:
+        finer = balanced(problem, False)
+        ours, truer = (_Experiment.of(each, data).readings() for each in (balance, finer))
+    return [each.with_errors(*readings) for each, *readings in zip(data, ours, truer, strict=True)]
 
 
 class _Varied:
@@ -57,10 +72,12 @@ class _Varied:
             nonlinearity = self._nonlinearity + cells.nonlinear_weights * at_points(self._per_unit * change)
         cells.nonlinearity = nonlinearity.astype(self._nonlinearity.dtype)
 
-    def by_nonlinearity(self, factors: np.ndarray) -> np.ndarray:
-        """Return the gradient at the medium's nodes, from the factors on the cells' `nonlinearity`."""
-        moments = self._cells.tested(factors.astype(complex) * self._cells.nonlinear_weights)
-        return self._products.for_the_medium(moments).real * self._per_unit
+    def gradient(self, derivatives: Derivatives, harmonic: Harmonic) -> np.ndarray | float:
+        """Return one harmonic's part of the gradient, at the medium's nodes."""
+        if self._vary != "c":
+            return derivatives.by_nonlinearity(harmonic.number) * self._per_unit
+        change = with_relative_speed(self._cells.medium, harmonic)
+        return sum(term.times(change.of(term.powers)) for term in derivatives.terms(harmonic.number))
 
     def on_pixels(self, gradient: np.ndarray) -> np.ndarray:
         return (gradient.ravel() @ self._from_pixels).reshape(self._pixels)
@@ -70,6 +87,10 @@ class _Experiment(NamedTuple):
     balance: Balance
     data: list[Measured]
     sensors: list[Readings]
+
+    @classmethod
+    def of(cls, balance: Balance, data: list[Measured]) -> "_Experiment":
+        return cls(balance, data, [Readings(balance, each.kind, each.rows) for each in data])
 
     def readings(self) -> list[np.ndarray]:
         pairs = zip(self.data, self.sensors, strict=True)
@@ -92,10 +113,7 @@ class Model:
 
     def __init__(self, balances: list[Balance], data: list[list[Measured]], pixels: Pixels, vary: str) -> None:
         self.pixels, self._vary = pixels, vary
-        self._experiments = [
-            _Experiment(balance, own, [Readings(balance, each.kind, each.rows) for each in own])
-            for balance, own in zip(balances, data, strict=True)
-        ]
+        self._experiments = [_Experiment.of(*each) for each in zip(balances, data, strict=True)]
         in_use = dict.fromkeys(cells for balance in balances for cells in balance.wave.cells)
         self._varied = {cells: _Varied(cells, pixels, vary) for cells in in_use}
 
@@ -132,14 +150,9 @@ class Model:
     def _gradient(self, weighted: Iterator[tuple[_Experiment, list[np.ndarray]]]) -> np.ndarray:
         sums: dict[Cells, np.ndarray] = defaultdict(lambda: np.zeros(()))
         for experiment, weights in weighted:
-            adjoint = experiment.adjoint(weights)
-            if self._vary == "c":
-                for cells, harmonic, moments in Derivatives(adjoint, with_the_drive=False).all_moments():
-                    sums[cells] = sums[cells] + by_speed(cells.medium, harmonic, moments)
-            else:
-                for number, factors in adjoint.by_nonlinearity():
-                    cells = experiment.balance.wave.cells[number - 1]
-                    sums[cells] = sums[cells] + self._varied[cells].by_nonlinearity(factors)
+            balance, derivatives = experiment.balance, Derivatives(experiment.adjoint(weights), with_the_drive=False)
+            for number, cells in enumerate(balance.wave.cells, 1):
+                sums[cells] = sums[cells] + self._varied[cells].gradient(derivatives, balance.harmonic(number))
         return sum((self._varied[cells].on_pixels(each) for cells, each in sums.items()), np.zeros(self.pixels.shape))
 
     def take_as_data(self, image: np.ndarray) -> None:

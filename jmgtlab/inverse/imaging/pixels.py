@@ -54,8 +54,8 @@ class Pixels:
         columns, weights = [], []
         for corner in product((0, 1), repeat=len(places)):
             columns.append(np.ravel_multi_index([low + end for low, end in zip(lows, corner, strict=True)], self.shape))
-            own = (share if end else 1 - share for share, end in zip(shares, corner, strict=True))
-            weights.append(reduce(np.multiply, own, is_within))
+            factors = (share if end else 1 - share for share, end in zip(shares, corner, strict=True))
+            weights.append(reduce(np.multiply, factors, is_within))
         starts = len(columns) * np.arange(is_within.size + 1)
         entries = np.stack(weights, -1).ravel(), np.stack(columns, -1).ravel(), starts
         return sparse.csr_array(entries, (is_within.size, self.size))

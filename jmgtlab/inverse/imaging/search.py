@@ -16,7 +16,7 @@ from jmgtlab.errors import CaseError, Interrupted, ResultError
 from jmgtlab.fem.receivers import receiver_rule
 from jmgtlab.inverse.imaging.descent import Descent, recovered_share, visibility
 from jmgtlab.inverse.imaging.measured import Measured, matched
-from jmgtlab.inverse.imaging.model import Model, first_balances
+from jmgtlab.inverse.imaging.model import Model, first_balances, with_model_errors
 from jmgtlab.inverse.imaging.pixels import Pixels
 from jmgtlab.inverse.sensitivity import PROPERTIES, medium_of
 from jmgtlab.results.files import storage
@@ -36,6 +36,8 @@ _MOST_PIXELS = 4e6
 _UNEXPLAINED, _DEVIATIONS = 0.3, 3.0
 # A test spot should come back with at least this share of its height.
 _WELL_RECOVERED = 0.85
+# The cells may add to the noise up to this factor.
+_TOO_WIDE = 2.0
 # The misfit is printed, and the state is saved, once in so many seconds.
 _TELL_EVERY, _SAVE_EVERY = 4.0, 10.0
 
@@ -57,6 +59,10 @@ class Search:
         data = [_data(*each, noise, f"measured.{i}") for i, each in enumerate(zip(balances, arrays, strict=True))]
         values = (part.tobytes() for own in data for each in own for part in (each.values, each.noise))
         self._digest = hashlib.sha256(b"".join([*values, *(case.to_toml().encode() for case in cases)])).hexdigest()
+        widened = [with_model_errors(*each) for each in zip(balances, data, strict=True)]
+        pairs = (each for both in zip(data, widened, strict=True) for each in zip(*both, strict=True))
+        # The typical datum's noise with the cells' error, over its noise alone.
+        self._widening = np.median(np.concatenate([(b.noise / a.noise)[np.isfinite(a.values)] for a, b in pairs]))
 
         finest = max(balances, key=lambda each: each.wave.fields[0].size)
         finest.root.use(finest.problem)
@@ -67,7 +73,7 @@ class Search:
         bounds = _bounds(self._places, within)
         length = min(min(map(_wavelength, balances)) / 2, np.ptp(bounds, axis=0).max() / 10)
         self._pixels = _pixels(bounds, length if smoothness is None else _length(smoothness, "smoothness"))
-        self._model = Model(balances, data, self._pixels, vary)
+        self._model = Model(balances, widened, self._pixels, vary)
         self._stated = self._stated_map(finest.case)
         typical = np.abs(self._stated + 2 * (vary == "B_over_A"))
         self._spread = _SPREAD_OF_C if vary == "c" else float(np.median(typical[typical > 1e-9 * typical.max()]))
@@ -205,6 +211,9 @@ class Search:
                 f"{misfit:.3g} times the noise, and largest in case {worst}.",
                 f"Check {suspects}",
             )
+        if self._widening > _TOO_WIDE:
+            cause = f"The cells' own error makes the noise {self._widening:.2g} times as large, and blurs the image."
+            yield Finding(Kind.COARSE_MESH, cause, "Lower h, raise q, or ask for a smaller accuracy.")
         if not image["is_seen"].any():
             cause = f"The data see no change of {self._vary} anywhere, so the image is only the stated medium."
             yield Finding(Kind.UNSEEN, cause, "Move the sensors into the beam, or measure with less noise.")

@@ -127,19 +127,6 @@ class Axis:
         inside = along(self.slopes.T, weights * flux - kappa * along(means.T, jump, axis), axis)
         return inside + along(jumps.T, penalties * jump - along(means, flux, axis), axis)
 
-    def by_kappa(self, first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
-        """Return the derivative of one field times the `stiffness` times another, by κ at each node.
-
-        It leaves out an end with a given pressure, where neither field differs from what is given.
-        """
-        jumps, means, penalties = (each[: len(self.sizes) - (not self.has("periodic"))] for each in self._faces)
-        weights = self.weights.reshape(-1, *[1] * (first.ndim - axis - 1))
-        (slope, jump), (other_slope, other_jump) = (
-            (along(self.slopes, each, axis), along(jumps, each, axis)) for each in (first, second)
-        )
-        inside = slope * (weights * other_slope - along(means.T, other_jump, axis))
-        return inside - other_slope * along(means.T, jump, axis) + along(penalties.T, jump * other_jump, axis)
-
     def moments_from(self, other: "Axis") -> np.ndarray:
         """Return the map from a polynomial's integrals against another axis's inner basis to those against this one."""
         edges = np.union1d(other.edges, np.clip(self.edges, *other.edges[[0, -1]]))
@@ -184,7 +171,7 @@ class Axis:
     @cached_property
     def gradient(self) -> sparse.csr_array:
         """The slopes with the jumps between cells lifted, which is an order more accurate."""
-        jumps, means, _ = (each[: len(self.sizes) - 1] for each in self._faces)
+        jumps, means, _ = (each[: len(self.sizes) - (not self.has("periodic"))] for each in self._faces)
         return self.slopes - sparse.diags_array(1 / self.weights) @ means.T @ jumps
 
 

@@ -24,6 +24,8 @@ class Need(NamedTuple):
 
     number: int
     error: float
+    # Whether they must also carry what any weak change of the medium scatters, as far as the stated cells hold it.
+    is_widened: bool = False
 
 
 class Cells(ABC):
@@ -32,7 +34,7 @@ class Cells(ABC):
     # The shape and the type of a field.
     shape: tuple[int, ...]
     dtype: type
-    # Whether the harmonics' cells are chosen for a medium that may scatter anywhere, however even this one is.
+    # Whether the harmonics' cells are chosen for a medium that may change anywhere, however even this one is.
     may_scatter = False
 
     def __init__(self, problem: Problem) -> None:

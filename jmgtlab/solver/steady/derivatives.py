@@ -1,4 +1,4 @@
-"""A real number's derivatives by the medium and by τ, from its adjoint fields and the chain rule."""
+"""A real number's derivatives by the medium and by τ, from its adjoint fields."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -8,33 +8,42 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import hankel1
 
-from jmgtlab.case import derived
 from jmgtlab.case.sources.source import Source
-from jmgtlab.fem.shares import Factor
-from jmgtlab.fem.sources.emitters import with_faster_sources
+from jmgtlab.fem.sources.emitters import emitters_of, with_faster_sources
+from jmgtlab.solver.steady import chain_rule
 from jmgtlab.solver.steady.adjoint import Adjoint
 from jmgtlab.solver.steady.cells import Cells
+from jmgtlab.solver.steady.chain_rule import Powers
 from jmgtlab.solver.steady.drive import Drive, Part
-from jmgtlab.solver.steady.medium import Harmonic, Medium
-from jmgtlab.solver.steady.products import products_on
+from jmgtlab.solver.steady.elements import element_loads
+from jmgtlab.solver.steady.medium import Harmonic
+from jmgtlab.solver.steady.products import Side, products_on
 
 # The materials' coefficients are differenced over so many radians of ωτ, and a source's over this share of c.
 _STEP = 1e-6
+# An admittance goes as the root of μ, and of κ or else of 1/ρ.
+_ON_SIDES = {
+    Side.OPEN: Powers(stiffness=0.5, compliance=0.5),
+    Side.DRIVEN: Powers(lightness=0.5, compliance=0.5),
+    Side.ROBIN: Powers(stiffness=1),
+}
+_CHANGES = {"c": chain_rule.with_speed, "rho": chain_rule.with_density, "attenuation": chain_rule.with_attenuation}
 
 
-class Moments(NamedTuple):
-    """The number's change with a relative change at each node, of which the real part counts.
+class Term(NamedTuple):
+    """One term of λ·(F − Au) at the nodes of a medium: the real part of the `moments` times the `factor`."""
 
-    The first three are for κ, μ and 1/ρ. `speed` is for c where it enters in another way, and `nonlinearity` for
-    k/(ρc²), of which `per_nonlinearity` is for an absolute change.
-    """
+    moments: np.ndarray
+    factor: np.ndarray | complex
+    powers: Powers
+    # The power of 1/ζ in it, and the source whose load it is.
+    over_zeta: float = 0.0
+    source: int | None = None
 
-    stiffness: np.ndarray
-    compliance: np.ndarray
-    lightness: np.ndarray
-    speed: np.ndarray
-    nonlinearity: np.ndarray
-    per_nonlinearity: np.ndarray
+    def times(self, coefficient: np.ndarray) -> np.ndarray | float:
+        """Return the real change at each node, for this relative change of the term."""
+        factor = np.asarray(self.factor * coefficient, self.moments.dtype)
+        return (self.moments * factor).real if factor.any() else 0.0
 
 
 class Derivatives:
@@ -50,41 +59,32 @@ class Derivatives:
         self._direct = direct or {}
         self._adjoint, self._balance, self._with_the_drive = adjoint, adjoint.balance, with_the_drive
 
-    def _moments(self, number: int, by_nonlinearity: np.ndarray) -> Moments:
-        balance, harmonic = self._balance, self._balance.harmonic(number)
-        cells, field = balance.wave.cells[number - 1], balance.wave.fields[number - 1].astype(complex)
-        adjoint, medium, products = self._adjoint.fields[number - 1].astype(complex), cells.medium, products_on(cells)
-        inside = products.for_the_medium
-        on_open, on_driven, on_robin = map(inside, products.on_sides(adjoint, field))
-        # An admittance goes as the root of μ, and of κ or else of 1/ρ.
-        on_open = on_open * medium.admittance(harmonic, is_driven=False) / 2
-        on_driven = on_driven * medium.admittance(harmonic, is_driven=True) / 2
-        of_slopes = (inside(products.of_slopes(adjoint, field)) + on_robin) * medium.stiffness(harmonic)
-        of_values = inside(products.of_values(adjoint, field)) * harmonic.omega**2 * medium.compliance(harmonic)
-        compliance, lightness = of_values - on_open - on_driven, -on_driven
-        speed = inside(self._beyond(cells, harmonic, adjoint))
-        for part, work in self._work(number) if self._with_the_drive else ():
-            moments, (in_compliance, in_lightness, in_speed) = inside(work), self._powers(part)
-            compliance, lightness = compliance + in_compliance * moments, lightness + in_lightness * moments
-            on_its_face = self._by_aim(part, number) - self._direct.get((part.source or 0, number), 0)
-            speed = speed + in_speed * moments + on_its_face * inside(self._shares_of_the_face(part, harmonic))
-        weighted = by_nonlinearity.astype(complex)
-        nonlinear = (inside(cells.tested(weighted * each)) for each in (cells.nonlinearity, cells.nonlinear_weights))
-        return Moments(-of_slopes - on_open, compliance, lightness, speed, *nonlinear)
-
-    def _beyond(self, cells: Cells, harmonic: Harmonic, adjoint: np.ndarray) -> np.ndarray:
-        """Return λ times the load from beyond the open sides, which goes as c."""
-        made = self._adjoint.made(harmonic.number)
-        whole = made.copy()
-        cells.add_what_lies_beyond(harmonic, whole)
-        return adjoint * (whole - made)
-
-    def _work(self, number: int) -> Iterator[tuple[Part, np.ndarray]]:
-        """Yield each part of the drive, with λ times its load at each node."""
-        balance, harmonic = self._balance, self._balance.harmonic(number)
-        for part in balance.drive.parts if number <= balance.drive.count else ():
-            load = balance.root.load(balance.drive.only(part), harmonic)
-            yield part, self._adjoint.fields[number - 1] * load.astype(complex)
+    def terms(self, number: int) -> Iterator[Term]:
+        """Yield one harmonic's terms."""
+        balance, harmonic, adjoint = self._balance, self._balance.harmonic(number), self._adjoint.fields[number - 1]
+        cells, field = balance.wave.cells[number - 1], balance.wave.fields[number - 1]
+        medium, products = cells.medium, products_on(cells)
+        inside, kappa, inertia = products.for_the_medium, medium.stiffness(harmonic), medium.compliance(harmonic)
+        yield Term(inside(products.of_slopes(adjoint, field)), -kappa, Powers(stiffness=1))
+        yield Term(inside(products.of_values(adjoint, field)), harmonic.omega**2 * inertia, Powers(compliance=1))
+        for side, moments in products.on_sides(adjoint, field):
+            factor = kappa if side == Side.ROBIN else medium.admittance(harmonic, side == Side.DRIVEN)
+            yield Term(inside(moments), -factor, _ON_SIDES[side])
+        if not balance.problem.is_linear:
+            made = self._adjoint.made(number)
+            whole = made.copy()
+            cells.add_what_lies_beyond(harmonic, whole)
+            yield Term(inside(adjoint * (whole - made)), 1, Powers(speed=1))
+            weighted = self._adjoint.by_nonlinearity(number) * cells.nonlinearity
+            yield Term(inside(cells.tested(weighted)), 1, Powers(nonlinearity=1), over_zeta=1)
+        for part in balance.drive.parts if self._with_the_drive and number <= balance.drive.count else ():
+            load = cells.load(balance.drive.only(part), harmonic)
+            yield Term(inside(adjoint * load), 1, self._powers(part), over_zeta=1, source=part.source)
+            direct = 0 if part.source is None else self._direct.get((part.source, number), 0)
+            if (by_aim := self._by_aim(part, number)) or direct:
+                shares = inside(np.abs(load).astype(load.dtype) / np.abs(load).sum())
+                yield Term(shares, by_aim, Powers(speed=1))
+                yield Term(shares, direct, Powers(speed=-1), over_zeta=1, source=part.source)
 
     @cached_property
     def _faster_drive(self) -> Drive:
@@ -99,111 +99,82 @@ class Derivatives:
         change = balance.drive.only(part._replace(harmonics=(faster.harmonics - part.harmonics) / _STEP))
         return complex((self._adjoint.fields[number - 1] * balance.root.load(change, balance.harmonic(number))).sum())
 
-    def _shares_of_the_face(self, part: Part, harmonic: Harmonic) -> np.ndarray:
-        sizes = np.abs(self._balance.root.load(self._balance.drive.only(part), harmonic))
-        return sizes / (sizes.sum() or 1) * (part.source is not None)
-
-    def _powers(self, part: Part) -> tuple[float, float, float]:
-        """Return the powers of μ, of 1/ρ and of c that a part of the drive goes as."""
+    def _powers(self, part: Part) -> Powers:
+        """Return the powers that a part of the drive goes as."""
         problem = self._balance.problem
         if part.source is None:
-            return 0.0, 1.0, -2.0
+            return Powers(lightness=1, speed=-2)
         source, measure = problem.case.sources[part.source], problem.domain.dimension + problem.domain.axisymmetric
         # With a stated power, the pressure goes as the root of ρc.
         powered = 0.5 * (source.power is not None)
         if source.normal_gradient is not None:
-            return 0.0, 1.0, 0.0
+            return Powers(lightness=1)
         if source.position is None or measure == 1:
-            return 0.5, 0.5 - powered, powered * (source.position is not None)
+            return Powers(compliance=0.5, lightness=0.5 - powered, speed=powered * (source.position is not None))
         if powered or measure == 3:
-            return 0.0, 1 - powered, powered * (measure - 2)
+            return Powers(lightness=1 - powered, speed=powered * (measure - 2))
         phase = self._balance.harmonic(1).omega * (source.distance or 0.0) / problem.space.c[part.cells[0]]
-        return 0.0, 1.0, float(-phase * (hankel1(1, phase) / hankel1(0, phase)).real)
-
-    def all_moments(self) -> Iterator[tuple[Cells, Harmonic, Moments]]:
-        for number, by_nonlinearity in self._adjoint.by_nonlinearity():
-            if self._adjoint.fields[number - 1].any():
-                cells = self._balance.wave.cells[number - 1]
-                yield cells, self._balance.harmonic(number), self._moments(number, by_nonlinearity)
+        return Powers(lightness=1, speed=float(-phase * (hankel1(1, phase) / hankel1(0, phase)).real))
 
     def maps_and_tau(self) -> tuple[dict[str, np.ndarray], float]:
         """Return the stored maps of the derivative by each property, per unit volume, and the derivative by τ."""
-        balance, root = self._balance, self._balance.root
-        step = _STEP / balance.harmonic(1).omega
+        balance, step = self._balance, _STEP / self._balance.harmonic(1).omega
         later, by_tau = balance.case.replace(tau=balance.case.medium.tau + step), 0.0
         sums: dict[tuple[str, Cells], np.ndarray | float] = defaultdict(float)
-        for cells, harmonic, moments in self.all_moments():
-            for name, values in by_property(cells.medium, harmonic, moments).items():
-                sums[name, cells] = sums[name, cells] + values
-            by_tau += self._by_tau(cells, harmonic, Harmonic.of(later, harmonic.number), moments) / step
+        for number, cells in enumerate(balance.wave.cells, 1):
+            medium, harmonic = cells.medium, balance.harmonic(number)
+            changes = {name: change(medium, harmonic) for name, change in _CHANGES.items()}
+            with_tau = chain_rule.with_tau(medium, harmonic, Harmonic.of(later, number))
+            for term in self.terms(number):
+                for name, change in changes.items():
+                    sums[name, cells] += term.times(change.of(term.powers))
+                of_tau = with_tau.of(term.powers) + self._of_zeta(term, harmonic, step)
+                by_tau += float(np.sum(term.times(of_tau / step), dtype=float))
+            if len(balance.wave.cells) > 1:
+                by_k = self.by_nonlinearity(number) * medium.load_weight * balance.case.medium.k_scale
+                sums["k", cells] += by_k
+                sums["B_over_A", cells] -= by_k * medium.load_weight
         maps: dict[str, np.ndarray] = {}
         for (name, cells), values in sums.items():
-            maps[name] = maps.get(name, 0) + products_on(cells).density(np.asarray(values), root)
+            if np.ndim(values):
+                maps[name] = maps.get(name, 0) + products_on(cells).density(np.asarray(values), balance.root)
         return maps, by_tau
 
-    def _by_tau(self, cells: Cells, now: Harmonic, later: Harmonic, moments: Moments) -> float:
-        """Return the number's change from one harmonic, as τ takes it from `now` to `later`."""
-        medium, balance, number = cells.medium, self._balance, now.number
-        of_kappa = medium.stiffness_change(now, later) / medium.stiffness(now)
-        of_mu = medium.compliance(later) / medium.compliance(now) - 1
-        change = (moments.stiffness * of_kappa + moments.compliance * of_mu).sum()
-        # Every load but that of a given pressure is divided by ζ, and a stated power makes up for its size.
-        of_zeta, work = now.zeta / later.zeta - 1, moments.nonlinearity.sum()
-        of_power = abs(balance.harmonic(1).zeta + (later.zeta - now.zeta) / number) / abs(balance.harmonic(1).zeta) - 1
-        for part, own in self._work(number):
-            has_power = part.source is not None and balance.case.sources[part.source].power is not None
-            whole = own.sum() + (0 if part.source is None else self._direct.get((part.source, number), 0))
-            work, change = work + whole, change + has_power * whole * of_power
-        return float((change + work * of_zeta).real)
+    def by_nonlinearity(self, number: int) -> np.ndarray:
+        """Return the real change at each of the medium's nodes for a unit change of k/(ρc²), from one harmonic."""
+        cells = self._balance.wave.cells[number - 1]
+        moments = cells.tested(self._adjoint.by_nonlinearity(number) * cells.nonlinear_weights)
+        return products_on(cells).for_the_medium(moments).real
+
+    def _of_zeta(self, term: Term, harmonic: Harmonic, step: float) -> complex:
+        """Return a term's relative change with 1/ζ over a step in τ. A stated power makes up for that factor's size."""
+        first, sources = self._balance.harmonic(1), self._balance.case.sources
+        has_power = term.source is not None and sources[term.source].power is not None
+        of_power = has_power * (-1j * first.omega / first.zeta).real
+        return step * (term.over_zeta * 1j * harmonic.omega / harmonic.zeta + of_power)
+
+
+def by_drive(adjoint: Adjoint, direct: Mapping[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each element's source, and the derivatives by its weight and by its phase.
+
+    `direct` has what each source's elements add to the number beside the field.
+    """
+    balance, loads = adjoint.balance, element_loads(adjoint.balance.root, adjoint.balance.drive)
+    per_weight = loads.unit @ adjoint.fields[0].ravel() * np.exp(-1j * loads.phases)
+    for source, parts in direct.items():
+        weights = loads.weights[loads.sources == source]
+        per_weight[loads.sources == source] += np.divide(parts, weights, out=np.zeros_like(parts), where=weights != 0)
+    by_weight, by_phase = per_weight.real.copy(), loads.weights * per_weight.imag
+    for emitter in emitters_of(balance.problem):
+        # The pressure follows the weights and the phases, so that the stated power stays.
+        if emitter.source.power and (emitter.source.element_count or 0) > 1:
+            own, shares = loads.sources == emitter.index, emitter.power_shares()
+            whole = loads.weights[own] @ by_weight[own]
+            by_weight[own] -= whole * shares.real
+            by_phase[own] += whole * loads.weights[own] * shares.imag
+    return loads.sources, by_weight, by_phase
 
 
 def _follows_c(source: Source) -> bool:
     is_measured = source.transducer is not None and source.transducer.samples
     return not source.position and bool(source.power or source.focus or source.steering or is_measured)
-
-
-def by_speed(medium: Medium, harmonic: Harmonic, moments: Moments) -> np.ndarray:
-    """Return the real change at each node for a relative change of c."""
-    materials, compliances = derived.materials(medium.case), np.array(harmonic.compliances)
-    has_attenuation = np.array([each.attenuation > 0 for each in materials])
-    is_power_law = np.array([each.law is not None for each in materials])
-    # A stated attenuation makes b/c² go as c, and a stated b as 1/c². The same goes for the strengths of relaxations.
-    of_time = medium.share_of(np.array(harmonic.viscous_times) * np.where(has_attenuation, 1, -2), Factor.LOSS)
-    of_kappa = harmonic.viscosity * of_time / (medium.density * medium.stiffness(harmonic))
-    of_loss = 2 * np.where(is_power_law, compliances - np.sqrt(compliances), compliances * (1 - compliances))
-    of_mu = medium.share_of(of_loss, Factor.LOSS) * medium.load_weight / medium.compliance(harmonic) - 2
-    of_nonlinearity = -2 * nonlinear_power(medium)
-    total = moments.stiffness * of_kappa + moments.compliance * of_mu + moments.nonlinearity * of_nonlinearity
-    return (total + moments.speed).real
-
-
-def nonlinear_power(medium: Medium) -> np.ndarray:
-    """Return the power of 1/(ρc²) in k/(ρc²), which is 2 where B/A is stated in place of k."""
-    return medium.share_of(np.array([1.0 + (each.B_over_A is not None) for each in derived.materials(medium.case)]))
-
-
-def _by_attenuation(medium: Medium, harmonic: Harmonic, moments: Moments, speed: np.ndarray) -> np.ndarray:
-    """Return the real change at each node with the attenuation: of a power law, or else of one that goes as f²."""
-    omega, materials = harmonic.omega / harmonic.number, derived.materials(medium.case)
-    per_neper, is_viscous = np.zeros(len(materials), complex), np.ones(len(materials))
-    for index, (each, compliance) in enumerate(zip(materials, harmonic.compliances, strict=True)):
-        if each.law is not None:
-            per_neper[index] = 2 * (compliance - np.sqrt(compliance)) / (each.law.attenuation * each.c)
-            is_viscous[index] = 0
-    of_time = 2 * (1 + (omega * medium.case.medium.tau) ** 2) / omega**2 * medium.share_of(is_viscous)
-    of_kappa = harmonic.viscosity * of_time / (medium.density * medium.stiffness(harmonic))
-    of_mu = medium.share_of(per_neper) * medium.load_weight / medium.compliance(harmonic)
-    return (moments.stiffness * of_kappa + moments.compliance * of_mu).real * speed
-
-
-def by_property(medium: Medium, harmonic: Harmonic, moments: Moments) -> dict[str, np.ndarray]:
-    """Return the real change at each node for a unit change of c, ρ, the attenuation, k and B/A."""
-    speed, by_k = medium.local_speed, moments.per_nonlinearity.real * medium.load_weight * medium.case.medium.k_scale
-    of_mass = (moments.compliance + moments.nonlinearity * nonlinear_power(medium)).real / medium.local_density
-    return {
-        "c": by_speed(medium, harmonic, moments) / speed,
-        "rho": -(moments.stiffness + moments.lightness).real / medium.density - of_mass,
-        "attenuation": _by_attenuation(medium, harmonic, moments, speed),
-        "k": by_k,
-        "B_over_A": -by_k * medium.load_weight,
-    }

@@ -90,7 +90,7 @@ class GridCells(Cells):
         return np.pad(values, widths, "edge")
 
     @cached_property
-    def _volumes(self) -> np.ndarray:
+    def volumes(self) -> np.ndarray:
         return reduce(np.multiply.outer, [axis.volumes.astype(self.dtype) for axis in self.axes])
 
     @cached_property
@@ -106,7 +106,7 @@ class GridCells(Cells):
 
     @property
     def nonlinear_weights(self) -> np.ndarray:
-        weights = self._volumes.copy()
+        weights = self.volumes.copy()
         # A layer makes no harmonics, except where a side's plane wave runs along it.
         for index, axis in enumerate(self.axes):
             if not any(normal != index for normal in plane_sources(self.case).values()):
@@ -157,7 +157,7 @@ class GridCells(Cells):
 
     def inertia(self, harmonic: Harmonic, field: np.ndarray) -> np.ndarray:
         inertia = harmonic.omega**2 * self.through_layers(self.medium.compliance(harmonic))
-        return inertia.astype(self.dtype) * self._volumes * field
+        return inertia.astype(self.dtype) * self.volumes * field
 
     def at_quadrature(self, cells: "GridCells", field: np.ndarray, out: np.ndarray) -> None:
         if cells is self:
@@ -268,8 +268,11 @@ class GridCells(Cells):
     def stored(self, field: np.ndarray) -> np.ndarray:
         if self.lines is not cast(BoxSpace, self.problem.space).lines:
             return self._to_stored(field, np.zeros(self._to_stored.shape, self.dtype))
-        # The nodes are stored as they are, and only the outer faces lie between them.
-        values = np.pad(field[tuple(axis.inner for axis in self.axes)], 1)
+        return self.with_faces(field[tuple(axis.inner for axis in self.axes)])
+
+    def with_faces(self, inner: np.ndarray) -> np.ndarray:
+        """Return the values at the inner nodes as a result stores them, with those on the outer faces around them."""
+        values = np.pad(inner, 1)
         for index, axis in enumerate(self.axes):
             lines, count = np.moveaxis(values, index, -1), self.degree + 1
             lines[..., 0] = lines[..., 1 : count + 1] @ axis.line.ends[0]

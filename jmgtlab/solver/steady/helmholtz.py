@@ -14,27 +14,34 @@ type FieldMap = Callable[[np.ndarray], np.ndarray]
 RESTART = 20
 # An iteration has stalled if it does not divide the residual by this much from one restart to the next.
 _LEAST_GAIN = 5.0
+# It goes on all the same if it will be done within so many restarts.
+_LAST_RESTARTS = 3
 
 
 class Stalled(NoSteadyState):
     """The iteration for one harmonic makes too little progress."""
 
 
-def factored(matrix: sparray, dtype: type) -> FieldMap:
-    """Return the inverse of a complex symmetric matrix, by a sparse factor."""
+def lossless_resonance() -> NoSteadyState:
+    """Return the refusal of a tone whose operator has no inverse."""
+    return NoSteadyState(
+        "The tone lies on a resonance with no loss, and grows for ever. Add a loss, or change the frequency."
+    )
+
+
+def factored(matrix: sparray, dtype: type, is_ordered: bool = False) -> FieldMap:
+    """Return the inverse of a complex symmetric matrix by a sparse factor, in its own order if it `is_ordered`."""
     # Entries in SI units would underflow in single precision.
     scale = 1 / np.abs(matrix.diagonal()).mean()
     try:
         factor = splu(
             (scale * matrix).tocsc().astype(dtype),
-            permc_spec="MMD_AT_PLUS_A",
+            permc_spec="NATURAL" if is_ordered else "MMD_AT_PLUS_A",
             diag_pivot_thresh=0.01,
             options={"SymmetricMode": True},
         )
     except RuntimeError:
-        raise NoSteadyState(
-            "The tone lies on a resonance with no loss, and grows for ever. Add a loss, or change the frequency."
-        ) from None
+        raise lossless_resonance() from None
     return lambda load: factor.solve((scale * load).astype(dtype).ravel()).reshape(load.shape)
 
 
@@ -82,7 +89,7 @@ class Helmholtz:
             size, goal = float(np.linalg.norm(residual)), tolerance * np.linalg.norm(field + residual)
             if size <= goal:
                 return field + residual
-            if not size < before / _LEAST_GAIN:
+            if not (size < before / _LEAST_GAIN or size * (size / before) ** _LAST_RESTARTS < goal):
                 raise Stalled(
                     "The steady scheme's iteration stalls, since the medium changes too strongly across the beam, as "
                     'curved bone does. Step in time with scheme = "auto".'

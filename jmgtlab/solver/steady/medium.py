@@ -116,11 +116,6 @@ class Medium:
         """Return κ."""
         return (1 + harmonic.viscosity * self.viscous_time) / self.density
 
-    def stiffness_change(self, now: Harmonic, later: Harmonic) -> np.ndarray:
-        """Return the change of κ between two values of τ, each with its own b."""
-        before, after = (each.viscosity * np.array(each.viscous_times) for each in (now, later))
-        return self.share_of(after - before, Factor.LOSS) / self.density
-
     def compliance(self, harmonic: Harmonic) -> np.ndarray:
         """Return μ."""
         return self._projected + self.mean(harmonic.compliances * self._weights - self._real, Factor.LOSS)

@@ -33,6 +33,8 @@ _PARTS = 24
 _LAXEST_BOX = 0.15
 # What a focus loses falls more slowly than the energy outside the box. So below this tolerance, boxes grow faster.
 _WHOLE_ERROR_FROM = 0.02
+# A harmonic that needs fewer nodes than this for the whole domain gains too little from cells that are any wider.
+_FEW_NODES = 2e4
 # A result holds a recorded harmonic where it has this share of its peak, and within the second share.
 _STRONG, _HELD = 0.4, 0.03
 
@@ -71,7 +73,9 @@ class OwnLines(NamedTuple):
 
 def _axes_with_detail(case: Case, fundamental: Solved) -> set[int]:
     """Return the axes along which a point source, an interface or a change of k may send a harmonic any way."""
-    is_anywhere = fundamental.may_scatter or any(source.position for source in case.sources)
+    wavelength = fundamental.speed.min() / (min(derived.frequencies(case)) * max(case.record.harmonics, 2))
+    is_small = np.prod([_POINTS * np.ptp(axis.edges) / wavelength for axis in fundamental.axes]) < _FEW_NODES
+    is_anywhere = fundamental.may_scatter or is_small or any(source.position for source in case.sources)
     return set(range(built(case.geometry).dimension)) if is_anywhere else derived.varying_axes(case)
 
 
@@ -145,6 +149,10 @@ def for_harmonics(case: Case, need: Need, fundamental: Solved, below: Solved) ->
     """Return the grid for the harmonics above the field `below`, or None if the fundamental's own will do."""
     stated, degree = case.numerics.degree, max(case.numerics.degree, _DEGREE)
     omega, slant = 2 * np.pi * min(derived.frequencies(case)) * need.number, slants(case, fundamental)
+    if need.is_widened:
+        # A change of the medium adds its own wavenumber to the wave's.
+        held = np.array([2 * np.pi * stated / (_POINTS * np.diff(axis.edges).max()) for axis in fundamental.axes])
+        slant = np.minimum(slant + held * fundamental.speed.min() / omega, 1)
     # A line is cheap enough to be taken whole, and a scatterer sends a recorded harmonic everywhere.
     is_whole = len(below.axes) == 1 or (
         len(_axes_with_detail(case, fundamental)) > 1 and need.number <= case.record.harmonics + 1
@@ -162,7 +170,7 @@ def for_harmonics(case: Case, need: Need, fundamental: Solved, below: Solved) ->
         radians = slowest.reshape(len(sizes), -1).min(axis=1) / (omega * slant[index])
         do_stated_carry &= bool((sizes <= radians * cell_phase(stated, need.error, path)).all())
         # Smaller stated cells may be there for such a detail.
-        has_detail = index in _axes_with_detail(case, fundamental)
+        has_detail = need.is_widened or index in _axes_with_detail(case, fundamental)
         coarsest = (sizes if has_detail else 2 * sizes.max()) * (degree + 1) / (stated + 1)
         breaks = np.array([end for region in case.regions for end in region.ranges.get(index, ())])
         wanted = np.minimum(radians * cell_phase(degree, need.error, path), coarsest)

@@ -1,11 +1,12 @@
 """The parts of λ·Au at each node, which are the operator's derivatives by its coefficients, on a grid or a mesh."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from enum import Enum, auto
 from functools import reduce
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from jmgtlab.case import derived
 from jmgtlab.case.shapes.geometry import BOX_FACES, BuiltShape
@@ -18,12 +19,13 @@ from jmgtlab.solver.steady.mesh_cells import MeshCells
 from jmgtlab.syntax.text import fold
 
 
-class OnSides(NamedTuple):
-    """The integrals of λu against each node's basis function: on open sides, on driven ones, and times Robin's γ."""
+class Side(Enum):
+    """A kind of side that has a term in u v."""
 
-    open: np.ndarray
-    driven: np.ndarray
-    robin: np.ndarray
+    OPEN = auto()
+    # An absorbing side that has a source.
+    DRIVEN = auto()
+    ROBIN = auto()
 
 
 class Products(ABC):
@@ -38,7 +40,8 @@ class Products(ABC):
         """Return the moments of λu."""
 
     @abstractmethod
-    def on_sides(self, adjoint: np.ndarray, field: np.ndarray) -> OnSides: ...
+    def on_sides(self, adjoint: np.ndarray, field: np.ndarray) -> Iterator[tuple[Side, np.ndarray]]:
+        """Yield the moments of λu on the sides that have a term in it. On a Robin side they hold its coefficient."""
 
     @property
     @abstractmethod
@@ -51,43 +54,39 @@ class Products(ABC):
 
     @abstractmethod
     def for_the_medium(self, moments: np.ndarray) -> np.ndarray:
-        """Return a field's moments at the `places`."""
+        """Return a field's moments at the `places`. They may share its memory, and change it."""
 
     @abstractmethod
     def density(self, moments: np.ndarray, root: Cells) -> np.ndarray:
-        """Return the stored field whose integrals are real moments `for_the_medium`.
-
-        A layer has the medium of the side that it lies behind, so its part is counted there.
-        """
+        """Return the stored field whose integrals are real moments `for_the_medium`."""
 
 
 class _OnGrid(Products):
     def __init__(self, cells: GridCells) -> None:
         self._cells, self._axes = cells, cells.axes
 
-    def _volumes(self, index: int | None = None, factor: np.ndarray | None = None) -> np.ndarray:
-        """Return the product of the axes' volumes, with another factor for one axis."""
-        return reduce(np.multiply.outer, [factor if i == index else axis.volumes for i, axis in enumerate(self._axes)])
-
     def of_slopes(self, adjoint: np.ndarray, field: np.ndarray) -> np.ndarray:
-        total = np.zeros(field.shape, complex)
+        total = np.zeros_like(field)
         for index, axis in enumerate(self._axes):
-            total += axis.by_kappa(adjoint, field, index) * self._volumes(index, axis.flux_factor)
+            # A layer stretches the slope along its own axis.
+            product = along(axis.gradient, adjoint, index) * along(axis.gradient, field, index)
+            product *= on_axis(axis.weights * axis.flux_factor / axis.volumes, index, field.ndim).astype(field.dtype)
+            total += product
+        total *= self._cells.volumes
         return total
 
     def of_values(self, adjoint: np.ndarray, field: np.ndarray) -> np.ndarray:
-        return self._volumes() * adjoint * field
+        return self._cells.volumes * adjoint * field
 
-    def on_sides(self, adjoint: np.ndarray, field: np.ndarray) -> OnSides:
-        found = OnSides(*np.zeros((3, *field.shape), complex))
+    def on_sides(self, adjoint: np.ndarray, field: np.ndarray) -> Iterator[tuple[Side, np.ndarray]]:
         driven = set(map(fold, derived.source_boundaries(self._cells.case)))
         for index, axis in enumerate(self._axes):
             for side in axis.mixed_ends:
                 trace, name = axis.trace(side), BOX_FACES[2 * index + side]
-                weights = axis.end_factor(side, np.ones(1), np.ones(1)) * self._volumes(index, np.ones(1))
-                total = found.robin if side in axis.has("robin") else found.driven if name in driven else found.open
-                total += along(trace.T, weights * along(trace, adjoint, index) * along(trace, field, index), index)
-        return found
+                lines = [np.ones(1) if each is axis else each.volumes for each in self._axes]
+                weights = axis.end_factor(side, np.ones(1), np.ones(1)) * reduce(np.multiply.outer, lines)
+                kind = Side.ROBIN if side in axis.has("robin") else Side.DRIVEN if name in driven else Side.OPEN
+                yield kind, along(trace.T, weights * along(trace, adjoint, index) * along(trace, field, index), index)
 
     @property
     def places(self) -> list[np.ndarray]:
@@ -98,17 +97,19 @@ class _OnGrid(Products):
 
     def for_the_medium(self, moments: np.ndarray) -> np.ndarray:
         for index, axis in enumerate(self._axes):
-            if axis.has("layer"):
-                moments = np.add.reduceat(moments, np.r_[0, axis.inner.start + 1 : axis.inner.stop], index)
+            lines, inner = np.moveaxis(moments, index, 0), axis.inner
+            lines[inner.start] += lines[: inner.start].sum(axis=0)
+            lines[inner.stop - 1] += lines[inner.stop :].sum(axis=0)
+            moments = np.moveaxis(lines[inner], 0, index)
         return moments
 
     def density(self, moments: np.ndarray, root: Cells) -> np.ndarray:
-        root, values = cast(GridCells, root), moments.astype(complex)
-        for index, (own, stated) in enumerate(zip(self._axes, root.axes, strict=True)):
-            if self._cells is not root:
-                values = along(stated.moments_from(own), values, index)
-            values = values / on_axis(stated.volumes[stated.inner].real, index, values.ndim)
-        return root.stored(root.through_layers(values.real))
+        root = cast(GridCells, root)
+        for index, (own, stated) in enumerate(
+            zip(self._axes, root.axes, strict=True) if self._cells is not root else ()
+        ):
+            moments = along(stated.moments_from(own), moments, index)
+        return root.with_faces(moments / root.volumes[tuple(axis.inner for axis in root.axes)].real)
 
 
 class _OnMesh(Products):
@@ -130,16 +131,15 @@ class _OnMesh(Products):
         values = self._rule.values
         return self._cells.tested(self._cells.nonlinear_weights * values(adjoint) * values(field))
 
-    def on_sides(self, adjoint: np.ndarray, field: np.ndarray) -> OnSides:
+    def on_sides(self, adjoint: np.ndarray, field: np.ndarray) -> Iterator[tuple[Side, np.ndarray]]:
         space, labels = self._space, self._cells.problem.labels
         driven = np.intersect1d(labels.absorbing, np.concatenate(labels.sources))
-        found = OnSides(*np.zeros((3, *field.shape), complex))
-        for total, faces in zip(found, (np.setdiff1d(labels.absorbing, driven), driven, labels.robin), strict=True):
-            rule = space.face_rule(space.domain.owned_faces(faces))
-            factors = (space.robin_coefficient or 0.0) if total is found.robin else self._cells.side_factors(rule)
+        for kind, faces in zip(Side, (np.setdiff1d(labels.absorbing, driven), driven, labels.robin), strict=True):
+            rule, total = space.face_rule(space.domain.owned_faces(faces)), np.zeros(field.shape, complex)
+            factors = (space.robin_coefficient or 0.0) if kind == Side.ROBIN else self._cells.side_factors(rule)
             weighted = rule.weights * factors * rule.values(adjoint) * rule.values(field)
             np.add.at(total, (rule.cells[:, None], rule.nodes), weighted @ rule.basis)
-        return found
+            yield kind, total
 
     @property
     def places(self) -> list[np.ndarray]:
@@ -153,18 +153,8 @@ class _OnMesh(Products):
         return moments
 
     def density(self, moments: np.ndarray, root: Cells) -> np.ndarray:
-        rule, nodes = self._rule, self._space.nodes
-        masses = (rule.basis.T * rule.weights[:, None]) @ rule.basis
-        values = np.linalg.solve(masses, moments[..., None])[..., 0]
-        if not self._cells.is_matched:
-            return root.stored(values)
-        # The cells do not follow the layer's edge, so what lies beyond it goes to the nearest cell that is whole.
-        shape = cast(BuiltShape, root.case.geometry)
-        is_beyond = (rule.points != shape.clip(rule.points)).any(axis=-1)
-        whole = np.flatnonzero(np.repeat(~is_beyond.any(axis=1), nodes.shape[1]))
-        nearest = whole[KDTree(nodes.reshape(-1, nodes.shape[-1])[whole]).query(rule.points[is_beyond])[1]]
-        moved = np.bincount(nearest, (rule.weights * rule.values(values))[is_beyond], moments.size)
-        return root.stored(values + np.linalg.solve(masses, moved.reshape(*moments.shape, 1))[..., 0])
+        masses = (self._rule.basis.T * self._rule.weights[:, None]) @ self._rule.basis
+        return root.stored(np.linalg.solve(masses, moments[..., None])[..., 0])
 
 
 def products_on(cells: Cells) -> Products:

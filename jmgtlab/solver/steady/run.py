@@ -34,11 +34,9 @@ class _Kept:
     last: Balance | None = None
 
 
-def own_cells(problem: Problem, may_scatter: bool) -> Cells:
+def own_cells(problem: Problem) -> Cells:
     """Return the problem's own cells, with no factors yet."""
-    cells = GridCells.of(problem) if problem.space.is_grid else MeshCells(problem)
-    cells.may_scatter = may_scatter
-    return cells
+    return GridCells.of(problem) if problem.space.is_grid else MeshCells(problem)
 
 
 def cells_key(case: Case) -> Hashable:
@@ -50,30 +48,25 @@ def cells_key(case: Case) -> Hashable:
     return frequencies, derived.precision(case), numerics.penalty, numerics.face_size, driven, layers
 
 
-def _kept_for(problem: Problem, may_scatter: bool) -> _Kept:
-    may_scatter &= derived.has_cells_for_each_harmonic(problem.case) and not problem.is_linear
-    name = "steady state, for any medium" if may_scatter else "steady state"
-    kept = problem.space.kept(name, cells_key(problem.case), lambda: _Kept(own_cells(problem, may_scatter)))
+def _kept_for(problem: Problem) -> _Kept:
+    kept = problem.space.kept("steady state", cells_key(problem.case), lambda: _Kept(own_cells(problem)))
     kept.root.use(problem)
     return kept
 
 
 def kept_cells(problem: Problem) -> Cells:
     """Return the problem's own cells, with any factors that its space has kept, and solve nothing."""
-    return _kept_for(problem, may_scatter=False).root
+    return _kept_for(problem).root
 
 
-def balanced(
-    problem: Problem, progress: Progress, coarser: Balance | None = None, may_scatter: bool = False
-) -> Balance:
+def balanced(problem: Problem, progress: Progress, coarser: Balance | None = None) -> Balance:
     """Return the finished search for the problem's periodic wave.
 
-    It starts from a `coarser` one of the same case, or else from the last one on the same space. With
-    `may_scatter`, the harmonics' cells would also carry what a small change of the medium scatters.
+    It starts from a `coarser` one of the same case, or else from the last one on the same space.
     """
     # SciPy's own BLAS may have been loaded only now.
     with solver_threads(), progress_reporter(progress, 0, None, " solves") as report:
-        kept, solves = _kept_for(problem, may_scatter), count(1)
+        kept, solves = _kept_for(problem), count(1)
         last, kept.last = kept.last, None
         if last is not None and last.case == problem.case:
             kept.last = last

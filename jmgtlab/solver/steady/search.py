@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from jmgtlab.case import derived
 from jmgtlab.case.receivers.placement import listening_places
 from jmgtlab.errors import NoSteadyState
 from jmgtlab.solver.steady import refusals
@@ -70,6 +71,10 @@ def _scale_from(balance: Balance, last: Balance) -> None:
     # The harmonics' boxes were chosen to hold the probes and the receivers.
     listens_alike = np.array_equal(listening_places(balance.case), listening_places(last.case))
     if gain is None or last.problem.is_linear or not listens_alike:
+        return
+    # They were also chosen for the axes along which the medium varies.
+    has_own_cells = derived.has_cells_for_each_harmonic(balance.case)
+    if has_own_cells and derived.varying_axes(balance.case) != derived.varying_axes(last.case):
         return
     gain *= last.harmonic(1).zeta / balance.harmonic(1).zeta
     growth = np.vdot(theirs, ours) / np.vdot(theirs, theirs) * gain * last.harmonic(2).zeta / balance.harmonic(2).zeta
