@@ -1,13 +1,20 @@
 """The unknown map, as values on a regular lattice that are smooth sums of cosines."""
 
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import product
 
 import numpy as np
 from scipy import fft, ndimage, sparse
 
+from jmgtlab.errors import CaseError
+from jmgtlab.results.layout import AXES
+from jmgtlab.syntax import RawValue
+from jmgtlab.syntax.units import pretty, to_si
+
 # The lattice has so many points to the smoothing length.
 _POINTS_PER_LENGTH = {1: 12, 2: 4, 3: 2}
+_MOST_PIXELS = 4e6
 # The total variation is rounded off for slopes under this, so that it can be differentiated.
 _GENTLE = 0.05
 
@@ -69,3 +76,38 @@ class Pixels:
         """Return the sum of a gradient times the `spot` about each point."""
         radii = np.array([radius / (axis[1] - axis[0]) for axis in self.axes])
         return ndimage.gaussian_filter(gradient, radii, mode="constant") * np.prod(np.sqrt(2 * np.pi) * radii)
+
+
+def _length(value: RawValue, key: str) -> float:
+    try:
+        return to_si(value, "m")
+    except (TypeError, ValueError) as error:
+        raise CaseError(f"{key}: {error}") from None
+
+
+def _bounds(places: list[np.ndarray], within: Mapping[str, Sequence[float | str]]) -> np.ndarray:
+    """Return the corners (2, axis) of the part of the domain that lies within the ranges."""
+    bounds, axes = np.array([[each.min(), each.max()] for each in places]).T, AXES[: len(places)]
+    for axis, ends in within.items():
+        if axis not in axes or isinstance(ends, str) or np.size(np.array(ends, object)) != 2:
+            raise CaseError(f"within: takes a range [from, to] for any of {', '.join(axes)}, and got {axis} = {ends}.")
+        own = bounds[:, axes.index(axis)]
+        own[:] = np.clip(sorted(_length(end, f"within.{axis}") for end in ends), *own)
+        if not own[0] < own[1]:
+            raise CaseError(f"within.{axis}: holds none of the domain. A bare number is in metres.")
+    return bounds
+
+
+def pixels_for(
+    places: list[np.ndarray], within: Mapping[str, Sequence[float | str]], smoothness: RawValue, wavelength: float
+) -> Pixels:
+    """Return the lattice over those places that lie `within` a user's ranges, for any stated smoothness."""
+    bounds = _bounds(places, within)
+    sizes = np.ptp(bounds, axis=0)
+    length = min(wavelength / 2, sizes.max() / 10) if smoothness is None else _length(smoothness, "smoothness")
+    if not 0 < length <= sizes.max() or np.prod(4 * sizes / length) > _MOST_PIXELS:
+        raise CaseError(
+            f"smoothness: {pretty(length, 'm')} does not suit a domain of {pretty(sizes.max(), 'm')}. Give a length "
+            "of about half a wavelength or more. A bare number is in metres."
+        )
+    return Pixels(bounds, length)

@@ -17,7 +17,7 @@ from jmgtlab.fem.receivers import receiver_rule
 from jmgtlab.inverse.imaging.descent import Descent, recovered_share, visibility
 from jmgtlab.inverse.imaging.measured import Measured, matched
 from jmgtlab.inverse.imaging.model import Model, first_balances, with_model_errors
-from jmgtlab.inverse.imaging.pixels import Pixels
+from jmgtlab.inverse.imaging.pixels import pixels_for
 from jmgtlab.inverse.sensitivity import PROPERTIES, medium_of
 from jmgtlab.results.files import storage
 from jmgtlab.results.findings import Finding, Kind, as_attrs, findings_of
@@ -27,11 +27,10 @@ from jmgtlab.solver.progress import Progress, announce
 from jmgtlab.solver.run_to_end import write_result
 from jmgtlab.solver.steady.balance import Balance
 from jmgtlab.syntax import RawValue
-from jmgtlab.syntax.units import pretty, shown_unit, to_si
+from jmgtlab.syntax.units import pretty, shown_unit
 
 # c is expected to differ from its guess by about this share. The nonlinearity may differ by all of itself.
 _SPREAD_OF_C = 0.05
-_MOST_PIXELS = 4e6
 # The data are not explained if the misfit is over the noise by this share, and by so many standard deviations.
 _UNEXPLAINED, _DEVIATIONS = 0.3, 3.0
 # A test spot should come back with at least this share of its height.
@@ -70,9 +69,7 @@ class Search:
         self._dims = spatial_dims(self._empty)
         places = xr.broadcast(*(self._empty[axis] for axis in AXES[: finest.problem.domain.dimension]))
         self._places = [each.transpose(*self._dims).values for each in places]
-        bounds = _bounds(self._places, within)
-        length = min(min(map(_wavelength, balances)) / 2, np.ptp(bounds, axis=0).max() / 10)
-        self._pixels = _pixels(bounds, length if smoothness is None else _length(smoothness, "smoothness"))
+        self._pixels = pixels_for(self._places, within, smoothness, min(map(_wavelength, balances)))
         self._model = Model(balances, widened, self._pixels, vary)
         self._stated = self._stated_map(finest.case)
         typical = np.abs(self._stated + 2 * (vary == "B_over_A"))
@@ -243,33 +240,3 @@ def _data(balance: Balance, arrays: list[tuple[str, xr.DataArray]], noise: RawVa
     places = {"probe": np.reshape(problem.case.record.probes, (-1, problem.domain.dimension))}
     places["receiver"] = receiver_rule(problem).centres if problem.case.receivers else places["probe"][:0]
     return [matched(kind, array, places[kind], _wavelength(balance), noise, key) for kind, array in arrays]
-
-
-def _length(value: RawValue, key: str) -> float:
-    try:
-        return to_si(value, "m")
-    except (TypeError, ValueError) as error:
-        raise CaseError(f"{key}: {error}") from None
-
-
-def _bounds(places: list[np.ndarray], within: Mapping[str, Sequence[float | str]]) -> np.ndarray:
-    """Return the corners (2, axis) of the part of the domain that lies within the ranges."""
-    bounds, axes = np.array([[each.min(), each.max()] for each in places]).T, AXES[: len(places)]
-    for axis, ends in within.items():
-        if axis not in axes or isinstance(ends, str) or np.size(np.array(ends, object)) != 2:
-            raise CaseError(f"within: takes a range [from, to] for any of {', '.join(axes)}, and got {axis} = {ends}.")
-        own = bounds[:, axes.index(axis)]
-        own[:] = np.clip(sorted(_length(end, f"within.{axis}") for end in ends), *own)
-        if not own[0] < own[1]:
-            raise CaseError(f"within.{axis}: holds none of the domain. A bare number is in metres.")
-    return bounds
-
-
-def _pixels(bounds: np.ndarray, length: float) -> Pixels:
-    sizes = np.ptp(bounds, axis=0)
-    if not 0 < length <= sizes.max() or np.prod(4 * sizes / length) > _MOST_PIXELS:
-        raise CaseError(
-            f"smoothness: {pretty(length, 'm')} does not suit a domain of {pretty(sizes.max(), 'm')}. Give a length "
-            "of about half a wavelength or more. A bare number is in metres."
-        )
-    return Pixels(bounds, length)
