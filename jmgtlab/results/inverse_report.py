@@ -36,6 +36,7 @@ def image_sheet(image: xr.Dataset) -> Sheet:
     )
     where = place(strongest[[axis for axis in AXES if axis in strongest.coords]].reset_coords())
     rows = [("strongest change", f"{quantity(strongest['change'])}, to {quantity(strongest[name], 4)}, at {where}")]
+    rows = rows if change.any() else [("change", "none")]
     if len(misfits):
         rows.append(("misfit", f"{misfits[-1]:.3g} times the noise, from {misfits[0]:.3g}"))
         rows.append(("iterations", str(len(misfits) - 1)))
