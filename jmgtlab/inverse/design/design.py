@@ -113,30 +113,35 @@ def design(
                 points = [places.points_of(waves.root, f"foci.{i}", each) for i, each in enumerate(focal)]
                 samples = [places.points_of(waves.root, f"quiet.{i}", each) for i, each in enumerate(others)]
                 aim = Aim(np.vstack(points + samples), ratios, tuple(map(len, samples)), level)
+                denser = [places.denser_points(waves.root, *each) for each in zip(others, samples, strict=True)]
+                check = Aim(np.vstack(points + denser), ratios, tuple(map(len, denser)), level)
                 designer = LensDesign(case, shape, waves, aim) if shape else ArrayDesign(case, waves, aim, phases_only)
-            best = _corrected(designer, aim, counted)
+            best = _corrected(designer, aim, check, counted)
     for finding in findings_of(best):
         warn(str(finding), JmgtlabWarning if finding.kind == Kind.MISSED_AIM else ResolutionWarning)
     return best
 
 
-def _corrected(designer: ArrayDesign | LensDesign, aim: Aim, counted: Callable[[], None]) -> xr.Dataset:
-    """Return the best design, after it has been corrected for any nonlinearity, and for other cells."""
+def _corrected(designer: ArrayDesign | LensDesign, aim: Aim, check: Aim, counted: Callable[[], None]) -> xr.Dataset:
+    """Return the best design, after it has been corrected for any nonlinearity, and for other cells.
+
+    `check` is the same aim on denser points, by which the design is judged and reported.
+    """
     counted()
-    best = outcome.reached(designer.case(), aim)
+    best = outcome.reached(designer.case(), aim, check)
     for _ in range(_CORRECTIONS):
         # A correction mends only what the design did not foresee.
-        miss = aim.miss(best.harmonics[0])
-        if miss <= max(CLOSE, _FORESEEN * aim.miss(designer.expected)) or not best.is_whole:
+        if aim.miss(best.at_aim) <= max(CLOSE, _FORESEEN * aim.miss(designer.expected)) or not best.is_whole:
             break
         corrected = copy(designer)
-        corrected.correct(best.harmonics[0])
+        corrected.correct(best.at_aim)
         counted()
-        if aim.miss((trial := outcome.reached(corrected.case(), aim)).harmonics[0]) >= miss:
+        trial = outcome.reached(corrected.case(), aim, check)
+        if check.miss(trial.harmonics[0]) >= check.miss(best.harmonics[0]):
             break
         designer, best = corrected, trial
     counted()
-    return outcome.described(designer, aim, outcome.checked_on_finer_cells(best, aim))
+    return outcome.described(designer, check, outcome.checked_on_finer_cells(best, check))
 
 
 def _check_case(case: Case) -> None:

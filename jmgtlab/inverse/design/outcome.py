@@ -17,6 +17,7 @@ from jmgtlab.errors import CaseError, NoSteadyState
 from jmgtlab.inverse.design.aim import EQUAL_WITHIN, Aim
 from jmgtlab.inverse.design.array import ArrayDesign
 from jmgtlab.inverse.design.lens import LensDesign
+from jmgtlab.inverse.design.places import in_batches
 from jmgtlab.inverse.tones import as_steady
 from jmgtlab.recording.dataset import provenance
 from jmgtlab.results import findings
@@ -25,16 +26,18 @@ from jmgtlab.results.layout import AXES, variable
 from jmgtlab.solver.run_to_end import prepared
 from jmgtlab.solver.solve import solve
 from jmgtlab.solver.steady.run import balanced, dataset_of
-from jmgtlab.solver.steady.wave import extremes
+from jmgtlab.solver.steady.wave import Wave, extremes
 
 # Foci that keep less than this share of the amplitude that their power could give have been bought too dearly.
 _LEAST_KEPT = 0.3
 
 
 class Reached(NamedTuple):
-    """A designed case, its complex amplitudes (harmonic, point), and what its solve found."""
+    """A designed case, its complex amplitudes, and what its solve found."""
 
     case: Case
+    # The fundamental (point,) at the points that it was designed on, and all (harmonic, point) at the denser ones.
+    at_aim: np.ndarray
     harmonics: np.ndarray
     found: list[Finding]
     mesh_digest: str | None
@@ -42,24 +45,30 @@ class Reached(NamedTuple):
     is_whole: bool = True
 
 
-def _solved(case: Case, aim: Aim) -> Reached:
+def _measured(wave: Wave, aim: Aim) -> np.ndarray:
+    return np.hstack([wave.at(each) for each in in_batches(aim.points)])
+
+
+def _solved(case: Case, aim: Aim, check: Aim) -> Reached:
     steady = as_steady(case, "A design")
     run = solve(steady, progress=False) if steady.numerics.accuracy else None
     # After a search for an accuracy, the process has kept the wave that it has just solved.
     with prepared(steady if run is None else run.jmgt.case) as problem:
         balance = balanced(problem, False)
         found = findings.findings_of(dataset_of(balance, {}) if run is None else run)
-        return Reached(case, balance.wave.at(aim.points), found, problem.mesh_digest)
+        return Reached(
+            case, _measured(balance.wave, aim)[0], _measured(balance.wave, check), found, problem.mesh_digest
+        )
 
 
-def reached(case: Case, aim: Aim) -> Reached:
-    """Return what the case's steady state has at the aim's points, or its linear one if that alone can be solved."""
+def reached(case: Case, aim: Aim, check: Aim) -> Reached:
+    """Return what the case's steady state has at both aims' points, or its linear one if that alone can be solved."""
     try:
-        return _solved(case, aim)
+        return _solved(case, aim, check)
     except NoSteadyState as error:
         if derived.is_linear(case):
             raise
-        linear = _solved(case.replace(k_scale=0), aim)
+        linear = _solved(case.replace(k_scale=0), aim, check)
         cause = f"The design and its pressures are for the linear wave, since the nonlinear one was not solved. {error}"
         return linear._replace(case=case, found=[*linear.found, Finding(Kind.MISSED_AIM, cause, "")], is_whole=False)
 
@@ -72,7 +81,7 @@ def checked_on_finer_cells(outcome: Reached, aim: Aim) -> Reached:
     finer = as_steady(outcome.case, "A design").replace(q=numerics.degree + 1)
     try:
         with prepared(finer if outcome.is_whole else finer.replace(k_scale=0)) as problem:
-            theirs = balanced(problem, False).wave.at(aim.points)[0]
+            theirs = _measured(balanced(problem, False).wave.first(1), aim)[0]
     except CaseError:  # The finer cells may not fit in memory.
         return outcome
     change = np.abs(np.abs(theirs[aim.foci] / ours[aim.foci]) - 1).max()

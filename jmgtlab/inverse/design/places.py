@@ -22,6 +22,10 @@ type Place = np.ndarray | Region
 
 # A quiet region is sampled so many times a wavelength, by the dimension, and may have so many samples.
 _SAMPLES, _MOST_SAMPLES = {1: 12, 2: 6, 3: 4}, 100_000
+# Even a small region is so many samples' spacings wide. Its outline is found by halving a spacing so many times.
+_FEWEST_STEPS, _BISECTIONS = 4, 10
+# A region is measured on points that are denser by a factor in this range, which is lowered to keep to so many.
+_DENSER, _MOST_MEASURED, _BATCH = (1.5, 5.0), 300_000, 10_000
 # A grid that is fitted around the beam has so many wavelengths to spare around a focus.
 _MARGIN = 3
 
@@ -102,8 +106,8 @@ def _check_dimension(root: Cells, key: str, count: int) -> None:
         raise CaseError(f"{key}: has {count} coordinate(s), and the domain {dimension}. Give a list for each point.")
 
 
-def _lattice(root: Cells, key: str, region: Region) -> np.ndarray:
-    """Return evenly spaced points (point, axis) of the domain that fill a region."""
+def _box(root: Cells, key: str, region: Region) -> np.ndarray:
+    """Return the corners (low-high, axis) of a box that holds the region's part of the domain."""
     shape, dimension = root.case.geometry, root.problem.domain.dimension
     _check_dimension(
         root, key, len(region.center) if region.center else max(dimension, *(a + 1 for a in region.ranges), 1)
@@ -113,24 +117,77 @@ def _lattice(root: Cells, key: str, region: Region) -> np.ndarray:
     ranges = dict(region.ranges)
     if region.center and region.radius:
         ranges = {axis: (x - region.radius, x + region.radius) for axis, x in enumerate(region.center)}
-    spacing, lines = wavelength_of(root.case) / _SAMPLES[dimension], []
-    for axis in range(dimension):
-        start, end = np.clip(ranges.get(axis, (-np.inf, np.inf)), low[axis], high[axis])
-        # An odd count puts a point in the middle of even the smallest ball.
-        lines.append(np.linspace(start, end, 2 * int(np.ceil((end - start) / (2 * spacing))) + 1))
-    points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, dimension)
-    points = points[region.contains(points)]
-    if len(points) > _MOST_SAMPLES:
-        raise CaseError(f"{key}: the region takes {len(points):,} samples, and may take {_MOST_SAMPLES:,}. Shrink it.")
-    if not len(points) or not (is_inside := _is_inside(root, points)).any():
+    return np.clip(np.transpose([ranges.get(axis, (-np.inf, np.inf)) for axis in range(dimension)]), low, high)
+
+
+def _holds(root: Cells, region: Region, points: np.ndarray) -> np.ndarray:
+    """Return whether each of the points (point, axis) lies both in the region and in the domain."""
+    holds = np.array(region.contains(points))
+    if holds.any():
+        holds[holds] = np.concatenate([_is_inside(root, each) for each in in_batches(points[holds])])
+    return holds
+
+
+def _outline(root: Cells, region: Region, lattice: np.ndarray, holds: np.ndarray) -> np.ndarray:
+    """Return the points (point, axis) at which the lattice's lines leave the region, by bisection."""
+    pairs = []
+    for axis in range(holds.ndim):
+        for way in (slice(None), slice(None, None, -1)):
+            points, is_held = np.moveaxis(lattice, axis, 0)[way], np.moveaxis(holds, axis, 0)[way]
+            leaves = is_held[:-1] & ~is_held[1:]
+            pairs.append([points[:-1][leaves], points[1:][leaves]])
+    inner, outer = np.concatenate(pairs, axis=1)
+    for _ in range(_BISECTIONS):
+        middle = (inner + outer) / 2
+        is_inner = _holds(root, region, middle)[:, None]
+        inner, outer = np.where(is_inner, middle, inner), np.where(is_inner, outer, middle)
+    return inner
+
+
+def _lattice(root: Cells, box: np.ndarray, density: float = 1.0) -> np.ndarray:
+    """Return evenly spaced points (x, y, z, axis) that fill a box, with `density` times the usual number on a line."""
+    spacing, widths = wavelength_of(root.case) / _SAMPLES[box.shape[1]], box[1] - box[0]
+    # An odd count puts a point in the middle of even the smallest ball.
+    counts = 2 * np.ceil(density * np.maximum(widths / spacing, _FEWEST_STEPS * (widths > 0)) / 2).astype(int) + 1
+    return np.stack(np.meshgrid(*map(np.linspace, *box, counts), indexing="ij"), axis=-1)
+
+
+def _samples(root: Cells, region: Region, lattice: np.ndarray) -> np.ndarray:
+    """Return the lattice's points (point, axis) in the region, and then those of the region's outline."""
+    holds = _holds(root, region, lattice.reshape(-1, lattice.shape[-1])).reshape(lattice.shape[:-1])
+    return np.vstack([lattice[holds], _outline(root, region, lattice, holds)])
+
+
+def _design_samples(root: Cells, key: str, region: Region) -> np.ndarray:
+    lattice = _lattice(root, _box(root, key, region))
+    if (count := np.count_nonzero(region.contains(lattice))) > _MOST_SAMPLES:
+        raise CaseError(f"{key}: the region takes {count:,} samples, and may take {_MOST_SAMPLES:,}. Shrink it.")
+    if not len(points := _samples(root, region, lattice)):
         raise CaseError(f"{key}: the region lies outside the domain. {UNIT_REMINDER}")
-    return points[is_inside]
+    return points
+
+
+def denser_points(root: Cells, place: Place, designed: np.ndarray) -> np.ndarray:
+    """Return the points (point, axis) at which a place is measured: the `designed` ones, and many between them."""
+    if not isinstance(place, Region):
+        return designed
+    dimension = designed.shape[1]
+    spacing = wavelength_of(root.case) / _SAMPLES[dimension]
+    # A mask's own box is the whole domain.
+    box = np.clip([designed.min(axis=0) - spacing, designed.max(axis=0) + spacing], *_box(root, "quiet", place))
+    affordable = (_MOST_MEASURED / _lattice(root, box)[..., 0].size) ** (1 / dimension)
+    return np.vstack([designed, _samples(root, place, _lattice(root, box, float(np.clip(affordable, *_DENSER))))])
+
+
+def in_batches(points: np.ndarray) -> list[np.ndarray]:
+    """Return the points (point, axis) in parts whose samplers take little memory."""
+    return np.array_split(points, 1 + len(points) // _BATCH)
 
 
 def points_of(root: Cells, key: str, place: Place) -> np.ndarray:
     """Return the points (point, axis) that stand for a place, or raise CaseError if it is not in the domain."""
     if isinstance(place, Region):
-        return _lattice(root, key, place)
+        return _design_samples(root, key, place)
     _check_dimension(root, key, len(place))
     if not _is_inside(root, place[None])[0]:
         raise CaseError(
