@@ -105,7 +105,7 @@ class Aperture(Extent):
     focuses."""
     steering: Annotated[float, quantity("rad"), AfterValidator(_forward)] | None = None
     """The angle by which delays turn the beam, in place of `focus`. It is in radians, or text such as `"20 deg"`. If it
-    is left out, the beam is not turned."""
+    is left out, the beam is not turned. On a convex face or a bent rectangle, any angle gives a plane wave, even 0."""
     apodisation: Annotated[Any, PlainValidator(_apodisation, json_schema_input_type=Any)] | None = None
     """The weights of the elements, as a list or as a window: `"hann"`, `"hamming"`, `"cosine"` or `"tukey"`, which is
     flat over the inner half. If it is left out, every weight is 1."""

@@ -231,6 +231,17 @@ class PlacedTransducer(Table):
     def origin(self, dimension: int) -> np.ndarray:
         return np.array(self.position or np.zeros(dimension))
 
+    @property
+    def delays_undo_curve(self) -> bool:
+        """Whether `steering` makes its front flat. A hollow bowl or array keeps its focus, which is moved aside."""
+        return bool(self.convex or (self.is_oblong and self.curvature))
+
+    def lead_of(self, points: np.ndarray, steering: float) -> np.ndarray:
+        """Return how far the points (..., axis) lie along a steered beam, as far as the delays make up for that."""
+        direction, across, *_ = self.frame(dimension := points.shape[-1])
+        depths = (points - self.origin(dimension)) @ direction * self.delays_undo_curve
+        return points @ across * np.sin(steering) + depths * np.cos(steering)
+
     def centre(self, dimension: int) -> np.ndarray | None:
         """Return the point (axis,) at which its shape alone focuses, or None if it does not focus."""
         if self.convex or not (self.facing or self.curvature):

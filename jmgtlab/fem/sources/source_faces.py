@@ -44,8 +44,8 @@ class SourceFace(ABC):
         """Points (..., axis) that include the source's outline, which the rule's own points never reach."""
 
     @abstractmethod
-    def sideways(self, points: np.ndarray) -> np.ndarray:
-        """Return the points' coordinates along the direction in which the beam is steered."""
+    def lead_of(self, points: np.ndarray, steering: float) -> np.ndarray:
+        """Return how far the points lie along a beam that is steered by this angle."""
 
     @abstractmethod
     def elements(self) -> tuple[np.ndarray, Patches]:
@@ -90,8 +90,8 @@ class BoundaryFace(SourceFace):
     def rim(self) -> np.ndarray:
         return face_corners(self._problem.domain, self.rule)
 
-    def sideways(self, points: np.ndarray) -> np.ndarray:
-        return points[..., self._axis]
+    def lead_of(self, points: np.ndarray, steering: float) -> np.ndarray:
+        return points[..., self._axis] * np.sin(steering)
 
     def elements(self) -> tuple[np.ndarray, Patches]:
         source, domain, shape, corners = self._source, self._problem.domain, self._problem.case.geometry, self.rim
@@ -203,9 +203,9 @@ class TransducerFace(SourceFace):
         assert self._source.transducer is not None
         return rim_of(self._source.transducer, self._shape)
 
-    def sideways(self, points: np.ndarray) -> np.ndarray:
+    def lead_of(self, points: np.ndarray, steering: float) -> np.ndarray:
         assert self._source.transducer is not None
-        return points @ self._source.transducer.frame(self._shape.dimension)[1]
+        return self._source.transducer.lead_of(points, steering)
 
     def elements(self) -> tuple[np.ndarray, Patches]:
         return spans_of(self._source, self._shape), Patches.whole(self.rule)._replace(elements=self.rule.elements)

@@ -169,21 +169,16 @@ def _of_source(case: Case, mesh: StoredMesh, index: int) -> tuple[Patches, float
     if source.focus is not None:
         sign = -1 if _is_behind(case, mesh.bounds, source, points) else 1
         path = sign * np.linalg.norm(points - source.focus, axis=1)
+    elif source.steering is not None and transducer:
+        path = -transducer.lead_of(points, source.steering)
     elif source.steering is not None:
-        path = -(points @ _across(case, source, boundary, mesh.dimension)) * np.sin(source.steering or 0.0)
+        path = -points[:, derived.lateral_axis(case, boundary)] * np.sin(source.steering)
     else:
         return Patches(points, weights, lags, phases, element), 0.0
     if source.element_count is None:
         element = np.arange(len(points))
     path = means_by(element, areas, path)[element]
     return Patches(points, weights, lags - path, phases, element), float(path.max())
-
-
-def _across(case: Case, source: Source, boundary: str, dimension: int) -> np.ndarray:
-    """Return the unit vector (axis,) towards which a positive angle steers the beam."""
-    if source.transducer:
-        return source.transducer.frame(dimension)[min(1, dimension - 1)]
-    return np.eye(dimension)[derived.lateral_axis(case, boundary)]
 
 
 def _is_behind(case: Case, bounds: np.ndarray, source: Source, points: np.ndarray) -> bool:

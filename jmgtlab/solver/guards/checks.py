@@ -49,7 +49,8 @@ def _of_the_wave(problem: Problem, plan: Plan, wave: Wave) -> Iterator[Finding |
             "harmonic(s) apart. Take a smaller step, or record fewer."
         )
     numerics, phase = problem.case.numerics, whole_phase(problem, wave)
-    yield resolution.coarse_mesh(wave.points_per_wavelength, problem.domain.cell, numerics.degree, phase)
+    coarse = resolution.coarse_mesh(wave.points_per_wavelength, problem.domain.cell, numerics.degree, phase)
+    yield coarse or resolution.coarse_transducer(problem, wave.frequency)
     yield resolution.long_step(per_period, wave.frequency, plan.scheme, phase)
     yield resolution.outside_band(wave.frequency, problem.materials)
     yield strong_fractional_loss(problem, wave.frequency)

@@ -46,6 +46,9 @@ def _backward_focus(index: int, source: Source, grid: BuiltShape) -> Iterator[Fi
     if face is None or not face.convex or source.focus:
         return
     behind = np.array(face.facing) if face.facing else np.eye(grid.dimension)[0] / face.curvature
+    if source.steering is not None:
+        # Delays that flatten the forward wave bend the backward one twice as much.
+        behind = behind / 2
     centre = face.origin(grid.dimension) + behind @ face.frame(grid.dimension)
     if np.allclose(grid.clip(centre), centre, rtol=0, atol=_AHEAD * face.extent):
         yield Finding(

@@ -4,6 +4,7 @@ A wave's phase error builds up along its path, so each limit is on the error at 
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +15,15 @@ from jmgtlab.results.findings import Finding, Kind
 from jmgtlab.solver.schemes import Scheme
 from jmgtlab.syntax.units import pretty
 
+if TYPE_CHECKING:
+    from jmgtlab.fem.problem import Problem
+
 # These are phase errors, in radians.
 WARN_ABOVE = 0.15
 AIM_FOR = 0.004
+# With fewer points per wavelength in its cells, a transducer's beam is off by over about 7 %, however short its path.
+# These were measured for each q against Rayleigh's integral, with a strip at its worst place in a cell.
+_AT_A_TRANSDUCER = {2: 7.7, 3: 6.25, 4: 4.9, 5: 5.45, 6: 4.65, 7: 4.4}
 
 
 def path_phase(frequency: float, speed: float, t_end: float, extent: np.ndarray) -> float:
@@ -60,6 +67,25 @@ def coarse_mesh(points_per_wavelength: float, cell: Cell, q: int, phase: float) 
         f"about {needed:.1f} over this distance.",
         "Raise q, or use a finer mesh.",
     )
+
+
+def coarse_transducer(problem: "Problem", frequency: float) -> Finding | None:
+    """Return a finding if the cells that hold a transducer are too coarse to send its wave at the right strength."""
+    from jmgtlab.fem.sources.emitters import emitters_of
+
+    q = problem.space.element.degree
+    for emitter in emitters_of(problem):
+        if not emitter.source.transducer or not emitter.source.amplitude:
+            continue
+        crossing = emitter.face.range_of(problem.crossings[emitter.rule.cells])[1]
+        if (points := q / (frequency * crossing)) < (needed := _AT_A_TRANSDUCER.get(q, 0.0)):
+            return Finding(
+                Kind.COARSE_MESH,
+                f"The field is under-resolved at the transducer of sources.{emitter.index}: {points:.2f} points per "
+                f"wavelength, where q = {q} needs {needed:g}. Its beam may be off by a tenth.",
+                "Raise q, or use a finer mesh.",
+            )
+    return None
 
 
 def outside_band(frequency: float, materials: list[Material]) -> Finding | None:
