@@ -130,14 +130,24 @@ def profile(
 
 
 def probe_signal(dataset: xr.Dataset, probe: int, name: str = "probe_u") -> tuple[np.ndarray, np.ndarray]:
-    """Return the times (step,) and the values (step,) that one probe recorded."""
-    if name not in dataset or not 0 <= probe < dataset.sizes["probe"]:
-        raise ResultError(f"This run has no probe {probe}. Add its point to record.probes and solve again.")
-    signal = dataset[name].isel(probe=probe)
+    """Return the times (step,) and the values (step,) that one probe recorded, or one receiver if `name` says so."""
+    dim, table = ("receiver", "it to receivers") if name == "received" else ("probe", "its point to record.probes")
+    if name not in dataset or not 0 <= probe < dataset.sizes[dim]:
+        raise ResultError(f"This run has no {dim} {probe}. Add {table} and solve again.")
+    signal = dataset[name].isel({dim: probe})
     if signal.ndim > 1:
         raise ResultError("The dataset holds several runs. Select one with .sel().")
     signal = signal.dropna("step_time")
     return signal["step_time"].values, signal.values
+
+
+def _sensor(dataset: xr.Dataset, probe: int, receiver: int | None) -> tuple[int, str]:
+    """Return the index of the probe or the receiver that is meant, and the name of its signal."""
+    if receiver is not None and probe:
+        raise ResultError("Give either a probe or a receiver, and not both.")
+    if receiver is not None or ("received" in dataset and not dataset.sizes.get("probe")):
+        return receiver or probe, "received"
+    return probe, "probe_u"
 
 
 def amplitude_spectrum(times: np.ndarray, pressures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -168,14 +178,14 @@ def line_spectrum(times: np.ndarray, pressures: np.ndarray) -> tuple[np.ndarray,
     return multiples / np.ptp(times), levels
 
 
-def probe_spectrum(run: xr.Dataset, probe: int) -> tuple[np.ndarray, np.ndarray]:
+def probe_spectrum(run: xr.Dataset, probe: int, name: str = "probe_u") -> tuple[np.ndarray, np.ndarray]:
     """Return the frequencies and the levels in dB at one probe, which for a steady state are lines."""
-    signal, case = probe_signal(run, probe), stored_case(run)
+    signal, case = probe_signal(run, probe, name), stored_case(run)
     return line_spectrum(*signal) if case and case.numerics.is_steady else amplitude_spectrum(*signal)
 
 
-def waveform(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
-    """Plot the pressure at a probe against time, or the temperature if the result comes from `heat`.
+def waveform(dataset: xr.Dataset, probe: int = 0, *, receiver: int | None = None) -> "hv.Curve | hv.Overlay":
+    """Plot the pressure at a probe or a receiver against time, or the temperature in a result of `heat`.
 
     A steady state's curve is one period. To show the curve, call `holoviews.extension("bokeh")` first.
 
@@ -185,6 +195,9 @@ def waveform(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
         A result, or a sweep of results.
     probe : int, optional
         The probe's index in `record.probes`, which is 0 by default.
+    receiver : int, optional
+        The index along the result's dimension `receiver`, in place of a probe. A result that has receivers and no
+        probes takes `probe` for this index.
 
     Returns
     -------
@@ -195,7 +208,7 @@ def waveform(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
     Raises
     ------
     ResultError
-        If the result has no such probe.
+        If the result has no such probe or receiver.
 
     Examples
     --------
@@ -206,16 +219,17 @@ def waveform(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
     >>> curve.vdims[0].name, round(curve.range("time")[1])
     ('pressure', 10)
     """
-    quantity, name, unit = ("pressure", "probe_u", "Pa")
-    if is_thermal(dataset):
-        quantity, name, unit = ("temperature", "probe_temperature", "°C")
-    lines = {label: probe_signal(run, probe, name) for label, run in _runs(dataset).items()}
+    quantity, unit = ("temperature", "°C") if is_thermal(dataset) else ("pressure", "Pa")
+    sensor = (
+        (probe, "probe_temperature") if is_thermal(dataset) and receiver is None else _sensor(dataset, probe, receiver)
+    )
+    lines = {label: probe_signal(run, *sensor) for label, run in _runs(dataset).items()}
     with units_of_result(dataset):
         return _overlaid(lines, "time", _unit_for(lines, 0, "s"), quantity, _unit_for(lines, 1, unit))
 
 
-def spectrum(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
-    """Plot the spectrum of the pressure at a probe.
+def spectrum(dataset: xr.Dataset, probe: int = 0, *, receiver: int | None = None) -> "hv.Curve | hv.Overlay":
+    """Plot the spectrum of the pressure at a probe or a receiver.
 
     The signal starts when the wave arrives. Its mean is removed, and it is tapered by a Hann window. A steady state has
     a line at each harmonic instead. To show the curve, call `holoviews.extension("bokeh")` first.
@@ -226,6 +240,9 @@ def spectrum(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
         A result, or a sweep of results.
     probe : int, optional
         The probe's index in `record.probes`, which is 0 by default.
+    receiver : int, optional
+        The index along the result's dimension `receiver`, in place of a probe. A result that has receivers and no
+        probes takes `probe` for this index.
 
     Returns
     -------
@@ -236,7 +253,7 @@ def spectrum(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
     Raises
     ------
     ResultError
-        If the result has no such probe.
+        If the result has no such probe or receiver.
 
     Examples
     --------
@@ -247,7 +264,7 @@ def spectrum(dataset: xr.Dataset, probe: int = 0) -> "hv.Curve | hv.Overlay":
     >>> round(float(curve["frequency"][curve["level"].argmax()]), 1), curve.kdims[0].unit
     (1.0, 'MHz')
     """
-    lines = {label: probe_spectrum(run, probe) for label, run in _runs(dataset).items()}
+    lines = {label: probe_spectrum(run, *_sensor(dataset, probe, receiver)) for label, run in _runs(dataset).items()}
     with units_of_result(dataset):
         return _overlaid(lines, "frequency", _unit_for(lines, 0, "Hz"), "level", (1.0, "dB"))
 

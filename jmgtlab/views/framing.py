@@ -49,7 +49,9 @@ def label_axes(axes: "Axes", mesh: StoredMesh, window: surfaces.Window) -> None:
     axes.yaxis.set_visible(mesh.dimension > 1)
 
 
-def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, case: Case, shot: Shot) -> "AxesImage":
+def frame(
+    axes: Any, pixels: np.ndarray, mesh: StoredMesh, case: Case, shot: Shot, with_sources: bool = True
+) -> "AxesImage":
     """Draw `pixels` on Matplotlib `axes`, and return the image, whose data can be swapped."""
     if shot.style == "flat":
         divisor, window = length_unit(mesh)[0], shot.window or surfaces.plane_extent(mesh)
@@ -57,7 +59,7 @@ def frame(axes: Any, pixels: np.ndarray, mesh: StoredMesh, case: Case, shot: Sho
         boundaries = interfaces(mesh, case) / divisor
         outlines = LineCollection(list(boundaries), colors=REGION_COLOUR, linewidths=0.8, capstyle="round")
         axes.add_collection(outlines, autolim=False)
-        for line in source_lines(mesh, case):
+        for line in source_lines(mesh, case) if with_sources else ():
             axes.plot(*(line / divisor).T, color=SOURCE_COLOUR, linewidth=3, solid_capstyle="butt")
         label_axes(axes, mesh, window)
     else:

@@ -18,6 +18,7 @@ from jmgtlab.views import surfaces
 from jmgtlab.views.drawing import drawing_of, sides_of_triangles
 from jmgtlab.views.framing import SOURCE_COLOUR, label_axes
 from jmgtlab.views.lattices import Lattice
+from jmgtlab.views.marks import FOCUS, PROBE, QUIET, Marks
 from jmgtlab.views.outlines import receiver_lines, source_lines
 from jmgtlab.views.scenery import RECEIVER_COLOUR
 from jmgtlab.views.solids import receiver_surfaces, region_colour, source_surfaces
@@ -36,6 +37,11 @@ _FOCUS: _Style = {"marker": "+", "markersize": 11, "markeredgewidth": 1.8, "colo
 _POINT_SOURCE: _Style = {"marker": "*", "markersize": 13, "color": SOURCE_COLOUR}
 _TRANSDUCER: _Style = {"marker": "D", "markersize": 9, "color": SOURCE_COLOUR}
 _RECEIVER: _Style = {"marker": "s", "markersize": 6, "color": RECEIVER_COLOUR}
+_MARKS: dict[str, _Style] = {
+    FOCUS: {"marker": "P", "markersize": 10, "color": "#d95f02"},
+    QUIET: {"marker": "v", "markersize": 7, "color": "#2166ac"},
+    PROBE: {"marker": "o", "markersize": 7, "color": "#ffd92f", "markeredgecolor": "#222222"},
+}
 _OWN_FACE: _Style = {"color": RECEIVER_COLOUR, "linewidth": 3, "solid_capstyle": "butt", "label": "receiver"}
 # The source shows through the gaps.
 _SOURCES_FACE: _Style = {"color": RECEIVER_COLOUR, "linewidth": 4, "dashes": (1, 1), "label": "source that listens"}
@@ -64,6 +70,8 @@ def _tissue_keys(dataset: xr.Dataset, mesh: StoredMesh, case: Case) -> list[Patc
     """Return a legend's entry for each tissue, with its colour, name and sound speed."""
     speeds, tissues = np.broadcast_arrays(mesh.by_node(dataset["sound_speed"]), mesh.tissues)
     names = region_names(case)
+    if dataset.attrs.get("has_lens"):
+        names = [*names[:-1], "lens"]
     keys = []
     for number in _numbers(mesh.tissues):
         own = speeds[tissues == number]
@@ -185,10 +193,23 @@ def _draw_receivers(axes: "Axes", mesh: StoredMesh, case: Case) -> list[Line2D]:
     return [*keys.values(), *_mark(axes, mesh, unseen, "receiver's centre", _RECEIVER)]
 
 
-def draw_medium(axes: "Axes", dataset: xr.Dataset, mesh: StoredMesh, case: Case, with_cells: bool) -> None:
+def _draw_marks(axes: "Axes", mesh: StoredMesh, marks: Marks) -> list[Line2D]:
+    return [key for label, points in marks.items() for key in _mark(axes, mesh, points, label, _MARKS[label])]
+
+
+def draw_sensor(axes: "Axes", mesh: StoredMesh, case: Case, marks: Marks) -> None:
+    """Draw on a sensitivity the probe that it is of, or else the receivers."""
+    if keys := _draw_marks(axes, mesh, marks) or _draw_receivers(axes, mesh, case):
+        axes.legend(handles=keys, loc="upper right", fontsize="small")
+
+
+def draw_medium(
+    axes: "Axes", dataset: xr.Dataset, mesh: StoredMesh, case: Case, with_cells: bool, marks: Marks
+) -> None:
     _draw_tissues(axes, mesh, with_cells)
     keys = [*_tissue_keys(dataset, mesh, case), *_draw_sources(axes, mesh, case), *_draw_receivers(axes, mesh, case)]
     keys += _mark(axes, mesh, case.record.probes, "probe", _PROBE)
+    keys += _draw_marks(axes, mesh, marks)
     label_axes(axes, mesh, surfaces.plane_extent(mesh))
     axes.set_aspect("equal")
     axes.legend(handles=keys, loc="center left", bbox_to_anchor=(1.02, 0.5), frameon=False, fontsize="small")

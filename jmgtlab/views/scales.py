@@ -1,6 +1,7 @@
 """Units and colours for showing a field."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,10 @@ from jmgtlab.results.files.export import at_time
 from jmgtlab.results.layout import field_of, is_dose, jumps_with_medium, other_dims
 from jmgtlab.results.wording import labelled, prefixed
 from jmgtlab.syntax.units import shown_unit
+
+# A colour bar that ends within this range shows plain numbers.
+_PLAIN = 1e-3, 1e4
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def round_up(value: float) -> float:
@@ -27,7 +32,7 @@ def round_up(value: float) -> float:
 class ColourScale:
     """The colours and the range of a field's colour bar.
 
-    A signed field is centred on zero, and a magnitude starts at its `floor`. `limit` is in SI units.
+    A signed field is centred on zero, and any other runs from its `floor` to its `limit`, which are in SI units.
     """
 
     limit: float
@@ -39,14 +44,30 @@ class ColourScale:
     doubtful: bool = False
     # Whether the field jumps where the medium does.
     jumps: bool = False
+    # Whether the field is negative throughout, so that its strongest values lie at the `floor`.
+    negative: bool = False
 
     @property
     def colormap(self) -> str:
+        if self.negative and not self.doubtful:
+            # As for a magnitude, the strongest values are the brightest.
+            return "inferno_r"
         return "RdBu_r" if self.signed else "Greys" if self.doubtful else "inferno"
 
     @property
+    def _unit(self) -> tuple[float, str]:
+        """The divisor and the name of the colour bar's unit. One that takes no prefix may take a power of ten."""
+        size = max(abs(self.limit), abs(self.floor))
+        divisor, unit = prefixed(size, self.si_unit)
+        if 0 < size < math.inf and not _PLAIN[0] <= size / divisor < _PLAIN[1]:
+            power = math.floor(math.log10(size / divisor))
+            rest = "" if unit == "1" else f" {unit.removeprefix('1')}"
+            divisor, unit = divisor * 10.0**power, f"10^{power}{rest}"
+        return divisor, re.sub(r"\^(-?\d+)(?![.\d])", lambda found: found[1].translate(_RAISED), unit)
+
+    @property
     def divisor(self) -> float:
-        return prefixed(self.limit, self.si_unit)[0]
+        return self._unit[0]
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -55,8 +76,7 @@ class ColourScale:
 
     @property
     def label(self) -> str:
-        unit = prefixed(self.limit, self.si_unit)[1].replace("^3", "³")
-        return labelled(self.name, unit)
+        return labelled(self.name, self._unit[1])
 
 
 def one_field(dataset: xr.Dataset, name: str | xr.DataArray, time: float | str | None) -> xr.DataArray:
@@ -99,6 +119,14 @@ def scale_of(field: xr.DataArray, limit: float | None = None) -> ColourScale:
     if (floor := field.attrs.get("baseline")) is not None:
         # A tissue may start colder than the blood.
         floor = math.floor(low) if low < floor - 1 else floor
-        return ColourScale(limit or floor + round_up(high - floor), False, label, unit, floor)
-    signed, limit = field.name in ("u", "change") or low < -1e-3 * high, limit or _shown_limit(field)
-    return ColourScale(limit or round_up(max(-low, high)), signed, label, unit, jumps=jumps_with_medium(field))
+        return ColourScale(
+            limit or floor + round_up(high - floor), False, label, unit, floor, jumps=jumps_with_medium(field)
+        )
+    signed = field.name in ("u", "change") or low < -1e-3 * high
+    limit, jumps = limit or _shown_limit(field), jumps_with_medium(field)
+    if field.name not in ("u", "change") and low < 0 and high <= -1e-3 * low:
+        # The colours start at a round number just above the weakest value.
+        step = 10.0 ** math.floor(math.log10(max(high - low, -0.01 * low)))
+        top = 0.0 if limit else min(step * math.ceil(high / step), 0.0)
+        return ColourScale(top, False, label, unit, top - abs(limit or round_up(top - low)), jumps=jumps, negative=True)
+    return ColourScale(limit or round_up(max(-low, high)), signed, label, unit, jumps=jumps)

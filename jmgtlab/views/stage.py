@@ -126,10 +126,12 @@ class Stage:
                 data.points[:, 2] = (heights - low) / (high - low) * self.bounds[2, 1]
         if self._style == "isosurface":
             self._grid["field"] = self._in_volume(field)
-            half = (np.nanmax(np.abs(field)) + self._scale.floor) / 2
+            low, high = self._scale.limits
+            half = (np.nanmax(np.abs(field)) + (0 if self._scale.signed else low)) / 2
+            half = (np.nanmin(field) + high) / 2 if self._scale.negative else half
             shell = self._grid.contour([-half, half] if self._scale.signed else [half], "field")
             self._plotter.remove_actor(self.actor, render=False)
-            if half > 0 and shell.n_points:
+            if (half > 0 or self._scale.negative) and shell.n_points:
                 self.actor = self._add_field(shell.clean(tolerance=1e-6), smooth_shading=True, ambient=0.3)
 
     def add_cell_edges(self) -> None:

@@ -17,6 +17,7 @@ from jmgtlab.results.stores.stored_mesh import StoredMesh
 from jmgtlab.syntax.units import pretty, shows_units, to_si
 from jmgtlab.views import surfaces
 from jmgtlab.views.canvas import DEFAULT_ORBIT, Canvas, Shot
+from jmgtlab.views.marks import Marks, default_name, design_marks, is_design, sensitivity_title, sensor_marks
 from jmgtlab.views.outlines import lesion_outline
 from jmgtlab.views.render_thread import new_plotter, on_render_thread
 from jmgtlab.views.scales import ColourScale, as_drawn, one_field, scale_of
@@ -42,6 +43,7 @@ class _Subject(NamedTuple):
     scale: ColourScale
     title: str = ""
     has_own_cells: bool = True
+    marks: Marks | None = None
 
 
 def _units_of(dataset: xr.Dataset | Case) -> AbstractContextManager[None]:
@@ -58,6 +60,12 @@ def _subject(
 ) -> _Subject:
     if isinstance(dataset, Case):
         return _of_case(dataset, name, limit)
+    if is_design(dataset):
+        subject = _of_case(dataset.jmgt.case, name, limit)
+        drawn = subject.dataset.assign_attrs(has_lens="thickness" in dataset)
+        return subject._replace(dataset=drawn, marks=design_marks(dataset))
+    if isinstance(name, str) and name == "u":
+        name = default_name(dataset)
     mesh, key = StoredMesh(dataset), name if isinstance(name, str) else None
     if key == "medium":
         if swept := swept_dims(dataset):
@@ -68,8 +76,9 @@ def _subject(
     if key in _PROPERTIES and key in dataset:
         name = _as_field(dataset, key)
     field = as_drawn(mesh.trimmed(one_field(dataset, name, time)).compute())
-    scale = scale_of(field, None if limit is None else to_si(limit, _PROPERTIES.get(key or "", "Pa")))
-    title = f"t = {pretty(float(field['time']), 's')}" if "time" in field.coords else ""
+    unit = "m/s" if key == dataset.attrs.get("image_of") == "c" else _PROPERTIES.get(key or "", "Pa")
+    scale = scale_of(field, None if limit is None else to_si(limit, unit))
+    title = f"t = {pretty(float(field['time']), 's')}" if "time" in field.coords else sensitivity_title(dataset)
     return _Subject(dataset, mesh, field, scale, title)
 
 
@@ -135,9 +144,8 @@ def scene(
     dataset : xarray.Dataset or Case
         One run's result, or a case, whose medium is drawn without solving it.
     name : str or xarray.DataArray, optional
-        The field's name, which is "u" by default, or the field itself. For "harmonics", the first harmonic is drawn.
-        The names
-        "medium", "sound_speed" and "density" show the medium.
+        The field's name, or the field itself. The default is "u", or an image's own map, or a sensitivity's "c". For
+        "harmonics", the first harmonic is drawn. The names "medium", "sound_speed" and "density" show the medium.
     time : float or str, optional
         The time, in s or with a unit, whose nearest snapshot is drawn. The default is the last snapshot.
     style : {"flat", "relief", "slices", "isosurface"}, optional
@@ -198,7 +206,7 @@ def picture(
     """Draw a result's field, or a case's medium, on Matplotlib axes.
 
     For a case, or with the name "medium", the picture shows the tissues, the cells, the sources and the probes. For a
-    result of `heat`, a flat picture also outlines the lesion.
+    result of `heat`, a flat picture also outlines the lesion. For a `design`, it shows the designed case and its foci.
 
     A 3D result has two more styles. "slices" draws planes through its largest value, and "isosurface" draws the surface
     at half of that value. Both show the regions and the transducers too.
@@ -208,9 +216,8 @@ def picture(
     dataset : xarray.Dataset or Case
         One run's result, or a case, whose medium is drawn without solving it.
     name : str or xarray.DataArray, optional
-        The field's name, which is "u" by default, or the field itself. For "harmonics", the first harmonic is drawn.
-        The names
-        "medium", "sound_speed" and "density" show the medium.
+        The field's name, or the field itself. The default is "u", or an image's own map, or a sensitivity's "c". For
+        "harmonics", the first harmonic is drawn. The names "medium", "sound_speed" and "density" show the medium.
     time : float or str, optional
         The time, in s or with a unit, whose nearest snapshot is drawn. The default is the last snapshot.
     style : {"flat", "relief", "slices", "isosurface"}, optional
@@ -255,12 +262,15 @@ def _drawn(subject: _Subject, style: str, ax: "Axes | None") -> "Axes":
     pixels = None if is_flat and subject.field is None else on_render_thread(_render, subject, shot).result()
     axes = framing.new_axes(aspect) if ax is None else ax
     if pixels is None:
-        media.draw_medium(axes, subject.dataset, mesh, case, subject.has_own_cells)
+        media.draw_medium(axes, subject.dataset, mesh, case, subject.has_own_cells, subject.marks or {})
     elif subject.field is None:
         axes.imshow(pixels)
         axes.set_axis_off()
     else:
-        framing.frame(axes, pixels, mesh, case, shot)
+        # An image comes from many cases, and holds only the first one's sources.
+        framing.frame(axes, pixels, mesh, case, shot, with_sources="image_of" not in subject.dataset.attrs)
+        if is_flat and "sensitivity_of" in subject.dataset.attrs:
+            media.draw_sensor(axes, mesh, case, sensor_marks(subject.dataset))
     if style in SOLID_STYLES:
         media.name_solids(axes, mesh, case)
     if is_thermal(subject.dataset) and is_flat:
