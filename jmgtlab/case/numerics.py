@@ -228,6 +228,11 @@ class Numerics(Table):
         return self.scheme in OPTIONS and OPTIONS[self.scheme].is_steady
 
     @property
+    def steady_share(self) -> float:
+        """The share of the peak that the steady scheme may lose: `steady_tolerance`, or else its default."""
+        return self.steady_tolerance or DEFAULT_STEADY_TOLERANCE
+
+    @property
     def end(self) -> float:
         """The end time t_end in s, in a case whose settings are all chosen. A steady state lasts for ever."""
         if self.is_steady:

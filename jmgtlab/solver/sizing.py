@@ -155,7 +155,7 @@ class _GridSizing(Sizing):
 
 
 def factor_bytes(size: Size) -> float:
-    """Return the memory of a complex sparse factor, whose cells are ordered by nested dissection."""
+    """Return the memory of a complex sparse factor on a mesh."""
     blocks = {1: 8.0, 2: 5 * math.log2(size.cells + 1), 3: 14 * size.cells ** (1 / 3)}[size.dimension]
     return 20 * blocks * size.nodes * size.unknowns
 
@@ -164,6 +164,14 @@ def factor_seconds(size: Size) -> float:
     """Return the time in which one core finds such a factor."""
     products = {1: 0.0, 2: 10 * size.cells**1.5, 3: 8 * size.cells**2}[size.dimension] * size.nodes**3
     return 5e-10 * products + 1e-6 * size.nodes * size.unknowns
+
+
+def grid_factor_cost(size: Size) -> tuple[float, float]:
+    """Return the seconds and the bytes that such a factor takes on a grid in 2D or 3D, with its change of basis."""
+    unknowns, within_cells = size.unknowns, size.nodes * size.unknowns
+    seconds = {2: 1.2e-7 * unknowns**1.5, 3: 3e-8 * unknowns**2}[size.dimension]
+    entries = {2: 16 * math.log2(unknowns), 3: 50 * unknowns ** (1 / 3)}[size.dimension] * unknowns
+    return seconds + 8e-7 * within_cells, 26 * entries + 170 * within_cells
 
 
 def sizing_of(case: Case) -> Sizing:

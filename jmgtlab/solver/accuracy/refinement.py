@@ -75,7 +75,7 @@ def _rescaled_steps(case: Case, run: xr.Dataset, ratio: float) -> RawTable:
 
 def _stricter(case: Case) -> RawTable:
     """Return the changes that shrink the errors of a steady state which smaller cells leave as they are."""
-    tolerance = case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE
+    tolerance = case.numerics.steady_share
     nepers = case.numerics.layer_strength or LAYER_STRENGTH
     return {
         "steady_tolerance": max(tolerance / _STRICTER, _LEAST_TOLERANCE),

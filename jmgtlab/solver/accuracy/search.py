@@ -10,10 +10,8 @@ from jmgtlab.case import derived
 from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.mesh_identity import holding_meshes
 from jmgtlab.fem.parallel import WORLD
-from jmgtlab.results import findings
-from jmgtlab.results.files import storage
 from jmgtlab.results.findings import Kind
-from jmgtlab.solver.accuracy import boundary, budget, end_time, refinement
+from jmgtlab.solver.accuracy import boundary, budget, end_time, outcome, refinement
 from jmgtlab.solver.accuracy.budget import Budget, ErrorSource, uncounted
 from jmgtlab.solver.accuracy.first_guess import first_guess
 from jmgtlab.solver.accuracy.harmonic_growth import graded_for_harmonics
@@ -22,21 +20,9 @@ from jmgtlab.solver.accuracy.pilot_probes import as_pilot, coarsened
 from jmgtlab.solver.accuracy.stages import QUICK_SECONDS, Stages, is_quicker_in_double, is_under
 from jmgtlab.solver.accuracy.successive_refinement import SuccessiveRefinement, is_checked_from_below
 from jmgtlab.solver.checkpoint import claimed, folder_of
-from jmgtlab.solver.process_state import warn
 from jmgtlab.solver.progress import Progress
-from jmgtlab.solver.run_to_end import write_result
 from jmgtlab.system.files import PathLike, check_writable
 
-# These findings are forecasts, which the measured error replaces.
-_SUPERSEDED = {
-    Kind.COARSE_MESH,
-    Kind.COARSE_CURVE,
-    Kind.LONG_STEP,
-    Kind.SHARP_DRIVE,
-    Kind.UNRESOLVED_SHOCK,
-    Kind.UNRESOLVED_HARMONIC,
-    Kind.INEXACT_HARMONIC,
-}
 _MOST_LENGTHENINGS = 4
 # The boundary is judged at a pilot's own end, if that is at most this much later than the run's.
 _LITTLE_LONGER = 1.1
@@ -57,11 +43,10 @@ def solve_to_accuracy(
         if target is not None:
             held.enter_context(claimed(target))
         result = _Search(asked, Stages(folder, progress, on_snapshot, every)).result()
-        if target is not None and folder is not None:
-            result = storage.open(WORLD.agreed(lambda: write_result(result, target)))
+        result = outcome.written(result, target)
+        if folder is not None:
             WORLD.on_root(lambda: shutil.rmtree(folder, ignore_errors=True))
-    for message in result.attrs["warnings"].splitlines() if WORLD.is_root else ():
-        warn(message)
+    outcome.warn_of(result)
     return result
 
 
@@ -101,15 +86,14 @@ class _Search:
         run, errors, sources = SuccessiveRefinement(self._accuracy, budget.total(self._budget), self._stages).climb(
             first
         )
-        sources = sources | self._budget
-        superseded = _SUPERSEDED | ({Kind.UNSTEADY_HARMONIC} if self._chooses_end else set())
-        told = [finding for finding in findings.findings_of(run) if finding.kind not in superseded]
-        told += budget.out_of_reach(self._accuracy, sources, refinement.worst_quantity(errors))
-        return run.assign_attrs(
-            accuracy=self._accuracy,
-            stages="\n".join(self._stages.log),
-            **budget.as_attrs(sources, list(uncounted(self._asked, errors))),
-            **findings.as_attrs(told),
+        return outcome.described(
+            run,
+            self._accuracy,
+            sources | self._budget,
+            refinement.worst_quantity(errors),
+            uncounted(self._asked, errors),
+            self._stages.log,
+            also_superseded=[Kind.UNSTEADY_HARMONIC] if self._chooses_end else [],
         )
 
     def _piloted(self) -> Case:

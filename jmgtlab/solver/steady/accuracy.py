@@ -16,32 +16,21 @@ from jmgtlab.errors import CaseError
 from jmgtlab.fem.parallel import WORLD
 from jmgtlab.fem.problem import Problem
 from jmgtlab.fem.space import LAYER_STRENGTH
-from jmgtlab.results import findings
-from jmgtlab.results.files import storage
-from jmgtlab.results.findings import Kind
-from jmgtlab.solver.accuracy import budget
+from jmgtlab.solver.accuracy import budget, outcome
 from jmgtlab.solver.accuracy.boundary import takes_a_layer
 from jmgtlab.solver.accuracy.budget import ErrorSource
 from jmgtlab.solver.accuracy.first_guess import first_guess
 from jmgtlab.solver.accuracy.harmonic_growth import graded_for_harmonics
 from jmgtlab.solver.accuracy.refinement import rescaled
-from jmgtlab.solver.process_state import solver_threads, warn
+from jmgtlab.solver.process_state import solver_threads
 from jmgtlab.solver.progress import Progress, announce
-from jmgtlab.solver.run_to_end import prepared, write_result
+from jmgtlab.solver.run_to_end import prepared
 from jmgtlab.solver.steady.balance import Balance
 from jmgtlab.solver.steady.comparison import Comparison
 from jmgtlab.solver.steady.layer import NODES_PER_NEPER
 from jmgtlab.solver.steady.run import balanced, dataset_of, show_snapshots
 from jmgtlab.system.files import PathLike, check_writable
 
-# These findings are forecasts, which the measured error replaces.
-_SUPERSEDED = {
-    Kind.COARSE_MESH,
-    Kind.COARSE_CURVE,
-    Kind.UNRESOLVED_SHOCK,
-    Kind.UNRESOLVED_HARMONIC,
-    Kind.INEXACT_HARMONIC,
-}
 _GRID_DEGREE = 7
 # The first run is only compared with, so its tolerance is this many times the accuracy.
 _FIRST_TOLERANCE = 1.7
@@ -67,10 +56,8 @@ def solve_to_accuracy(
         result = _Search(asked, progress).result()
     if on_snapshot:
         show_snapshots(result, on_snapshot)
-    if target is not None:
-        result = storage.open(write_result(result, target))
-    for message in result.attrs["warnings"].splitlines():
-        warn(message)
+    result = outcome.written(result, target)
+    outcome.warn_of(result)
     return result
 
 
@@ -190,7 +177,8 @@ class _Search:
                 break
             coarse = fine
         assert found is not None
-        return self._described(*found)
+        run, sources, worst = found
+        return outcome.described(run, self._accuracy, sources, worst, budget.uncounted_in_space(asked), self._log)
 
     def _refined(self, coarse: Balance, is_first: bool) -> tuple[Balance, float]:
         case, ratio = self._finer(coarse, is_first)
@@ -224,13 +212,3 @@ class _Search:
             ErrorSource.ITERATION: _BEYOND_THE_CHANGE * fine.change,
         }
         return sources, max(errors, key=lambda name: errors[name])
-
-    def _described(self, run: xr.Dataset, sources: budget.Budget, worst: str) -> xr.Dataset:
-        told = [finding for finding in findings.findings_of(run) if finding.kind not in _SUPERSEDED]
-        told += budget.out_of_reach(self._accuracy, sources, worst)
-        return run.assign_attrs(
-            accuracy=self._accuracy,
-            stages="\n".join(self._log),
-            **budget.as_attrs(sources, list(budget.uncounted_in_space(self._asked))),
-            **findings.as_attrs(told),
-        )

@@ -6,7 +6,6 @@ from itertools import groupby
 import numpy as np
 from scipy.sparse import csr_array
 
-from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
 from jmgtlab.fem.sources.kink import kinks
 from jmgtlab.solver.steady.cells import Cells
 from jmgtlab.solver.steady.drive import Drive
@@ -32,7 +31,7 @@ class Balance:
         self.drive, self.wave = Drive(self.problem), Wave([], [])
         # The relative error that each harmonic's cells were chosen for, or 0 for the root.
         self.errors: list[float] = []
-        self.tolerance = self.case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE
+        self.tolerance = self.case.numerics.steady_share
         self._round_off = 100 * float(np.finfo(root.dtype).eps)
         # The change in a sweep at which the harmonics agree.
         self.goal = max(min(self.tolerance / 3, 30 * self.tolerance**2), 10 * self._round_off)

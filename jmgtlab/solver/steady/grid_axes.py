@@ -6,7 +6,6 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.model import Case
-from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
 from jmgtlab.case.shapes.geometry import BOX_FACES, built
 from jmgtlab.cells.lines import Lines
 from jmgtlab.fem.space import LAYER_STRENGTH
@@ -32,7 +31,7 @@ def penalty_margin(case: Case) -> float:
 
 
 def _nodes_per_neper(case: Case) -> float:
-    is_fine = (case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE) < _ECHO
+    is_fine = case.numerics.steady_share < _ECHO
     return _MORE_NODES if is_fine else NODES_PER_NEPER
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from jmgtlab.solver.size import Size
-from jmgtlab.solver.sizing import factor_bytes, factor_seconds
+from jmgtlab.solver.sizing import grid_factor_cost
 from jmgtlab.solver.steady.axis import Axis, along, spread
-from jmgtlab.solver.steady.helmholtz import Helmholtz, factored
+from jmgtlab.solver.steady.grid_factor import grid_inverse
+from jmgtlab.solver.steady.helmholtz import FieldMap, Helmholtz, factored
 from jmgtlab.solver.steady.separable import Separable
 from jmgtlab.system.machine import memory_limit
 
 # A stalled iteration gives way to a sparse factor if that takes at most so many seconds, and this share of the memory.
-_LONGEST_FACTOR, _MEMORY_SHARE = 300.0, 0.4
+# The limit is lower in 3D, where stepping through the uneven part may take over.
+_LONGEST_FACTOR, _MEMORY_SHARE = {2: 300.0, 3: 90.0}, 0.4
 # The separable solver counts as exact if it multiplies double precision's round-off by no more than this.
 _EXACT_UP_TO = 1e9
 
@@ -85,6 +87,10 @@ class GridOperator:
             matrix = matrix + traces.T @ (factor.reshape(-1, 1) * traces)
         return matrix
 
+    def factor(self) -> FieldMap:
+        """Return the exact inverse, by a sparse factor."""
+        return grid_inverse(self.matrix().tocsr(), self._axes, self._dtype)
+
     def _averaged(self, index: int) -> list[np.ndarray]:
         """Return κ, the inertia and the admittance (node,) of the nearest medium that varies along this axis alone."""
         others = tuple(other for other in range(len(self._axes)) if other != index)
@@ -120,5 +126,6 @@ class GridOperator:
             return Helmholtz(inverse)
         nodes = (self._axes[0].line.degree + 1) ** len(self._axes)
         size = Size(len(self._axes), math.prod(self._shape) / nodes, nodes)
-        fits = factor_seconds(size) < _LONGEST_FACTOR and factor_bytes(size) < _MEMORY_SHARE * memory_limit()
-        return Helmholtz(inverse, self.apply, (lambda: factored(self.matrix(), self._dtype)) if fits else None)
+        seconds, memory = grid_factor_cost(size)
+        fits = seconds < _LONGEST_FACTOR[size.dimension] and memory < _MEMORY_SHARE * memory_limit()
+        return Helmholtz(inverse, self.apply, self.factor if fits else None)

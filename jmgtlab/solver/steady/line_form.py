@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from jmgtlab.errors import NoSteadyState
 from jmgtlab.solver.steady.axis import Axis
+from jmgtlab.solver.steady.helmholtz import lossless_resonance
 
 # The half width of the system for the traces, in which a cell's four meet two of each neighbour's.
 _WIDTH = 5
@@ -98,7 +98,7 @@ class ShiftedLines:
         factor, self._substitute = linalg.get_lapack_funcs(("gbtrf", "gbtrs"), dtype=dtype)
         self._bands, self._pivots, zero = factor(bands.reshape(-1, 3 * _WIDTH + 1).T, _WIDTH, _WIDTH, overwrite_ab=True)
         if zero:
-            raise NoSteadyState("The tone lies on a resonance with no loss. Add a loss, or change the frequency.")
+            raise lossless_resonance()
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
         """Return the fields for loads (node, shift)."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from jmgtlab.case import RawTable, derived
 from jmgtlab.case.model import Case
-from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
 from jmgtlab.case.receivers.placement import listening_places
 from jmgtlab.case.shapes.geometry import built
 from jmgtlab.cells.lines import Lines
@@ -110,7 +109,7 @@ def _ends_of_the_beam(below: Solved, error: float) -> np.ndarray:
 
 
 def _box_error(case: Case, error: float) -> float:
-    tolerance = case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE
+    tolerance = case.numerics.steady_share
     return min(error * min(tolerance / _WHOLE_ERROR_FROM, 1) ** 0.5, _LAXEST_BOX)
 
 

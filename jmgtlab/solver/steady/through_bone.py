@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jmgtlab.case import derived
-from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
 from jmgtlab.cells.lines import Lines
 from jmgtlab.solver.steady.axis import Axis, along
 from jmgtlab.solver.steady.helmholtz import Helmholtz, Stalled
@@ -122,7 +121,7 @@ class ThroughBone(Helmholtz):
         stepped_load = slab.load_of(inside, places)
         for outside in outsides:
             outside.send_in(stepped_load, poll)
-        tolerance = cells.case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE
+        tolerance = cells.case.numerics.steady_share
         stepped = slab.settled(self._harmonic.zeta * stepped_load, tolerance, poll)
 
         field: np.ndarray = np.zeros(cells.shape, cells.dtype)
