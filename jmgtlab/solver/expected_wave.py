@@ -32,8 +32,11 @@ def expected_wave(problem: Problem) -> Wave | None:
         return None
     frequency = max([_source_frequency(problem, index) for index in range(len(problem.case.sources))], default=0.0)
     frequency = frequency or _initial_frequency(problem)
-    if not frequency:
-        return None
+    return wave_at(problem, frequency) if frequency else None
+
+
+def wave_at(problem: Problem, frequency: float) -> Wave:
+    """Return the wave that a tone of this frequency, in Hz, makes in the problem."""
     return Wave(
         frequency,
         2 * np.pi * frequency * min(problem.case.numerics.end, problem.crossing_time),

@@ -6,15 +6,20 @@ import numpy as np
 
 from jmgtlab.fem.given_pressure import gives_pressure
 from jmgtlab.fem.problem import Problem
-from jmgtlab.solver.expected_wave import Wave, whole_phase
+from jmgtlab.solver.expected_wave import Wave, wave_at, whole_phase
 from jmgtlab.solver.guards.resolution import AIM_FOR, phase_error, steps_per_period_needed
 from jmgtlab.solver.schemes import Plan, Scheme
 from jmgtlab.solver.size import Size
+from jmgtlab.solver.step_error import StepError, drive_spectra, step_error
 from jmgtlab.stepping.explicit.local_choice import Wish, local_steps_for
 from jmgtlab.stepping.explicit.local_steps import LocalSteps
 from jmgtlab.stepping.explicit.stability import undamped_limit
 
 _FEWEST_STEPS, _FEWEST_IN_A_PERIOD = 100, 24
+# A plain pulse has under 2 % of error with the steps of its mean frequency. The rate shows a weak, quick ripple too.
+_MOST_ERROR = StepError(pressure=0.02, rate=0.1)
+# The search for a drive's quick part raises the frequency by this factor at a time.
+_HIGHER = 1.15
 # In a run that is estimated to be shorter than this, finding local steps takes as long as they save.
 _LOCAL_SECONDS, _LOCAL_STEPS = 3.0, 500
 # Local steps may make a wave's phase lag by this many radians.
@@ -43,19 +48,46 @@ def steepening(problem: Problem, wave: Wave | None, strength: float) -> float:
     return min(1 + _HARMONICS_IN_A_SHOCK_DISTANCE * shock_distances, 1 + goldberg, _MOST_HARMONICS)
 
 
-def accurate_steps(problem: Problem, wave: Wave | None, scheme: Scheme, highest_harmonic: float = 1.0) -> int:
-    """Return the fewest steps that follow the wave and its harmonics accurately, whether or not they are stable."""
-    numerics, harmonics = problem.case.numerics, problem.case.record.harmonics
+def accurate_steps(problem: Problem, wave: Wave | None, scheme: Scheme, strength: float = 0.0) -> int:
+    """Return the fewest steps that follow the wave accurately, whether or not they are stable.
+
+    They also follow the harmonics that grow in a wave whose |k u| is `strength`.
+    """
+    numerics = problem.case.numerics
     if wave is not None:
-        per_period = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
-        per_period = max(per_period, highest_harmonic * steps_per_period_needed(scheme, wave.path_phase, AIM_FOR))
-        # Not by τ, so that the runs of a sweep over τ share their steps.
-        steps = max(per_period, _FEWEST_IN_A_PERIOD, 8 * harmonics) * wave.frequency * numerics.end
+        steps = _steps_for(problem, wave, scheme, strength, problem.case.record.harmonics)
     else:
         # With no known frequency, follow whatever the mesh can carry.
         steps = 2 * numerics.degree * fastest_speed(problem) * numerics.end / problem.domain.h_max
+    if quick := _quick_part(problem, wave, scheme):
+        steps = max(steps, _steps_for(problem, quick, scheme, strength))
     capped = numerics.end / (numerics.max_dt or np.inf) * (1 - 1e-12)
     return max(math.ceil(steps), math.ceil(min(capped, 1e18)), _FEWEST_STEPS)
+
+
+def _steps_for(problem: Problem, wave: Wave, scheme: Scheme, strength: float = 0.0, harmonics: int = 0) -> float:
+    """Return the steps that a tone needs, with the `harmonics` that are recorded and those that grow."""
+    recorded = steps_per_period_needed(scheme, wave.path_phase * max(harmonics, 1), AIM_FOR)
+    grown = steepening(problem, wave, strength) * steps_per_period_needed(scheme, wave.path_phase, AIM_FOR)
+    # Not by τ, so that the runs of a sweep over τ share their steps.
+    return max(recorded, grown, _FEWEST_IN_A_PERIOD, 8 * harmonics) * wave.frequency * problem.case.numerics.end
+
+
+def _quick_part(problem: Problem, wave: Wave | None, scheme: Scheme) -> Wave | None:
+    """Return the lowest tone whose steps follow the whole drive, or None if the wave's own steps do."""
+    spectra, t_end = drive_spectra(problem), problem.case.numerics.end
+
+    def is_followed(tone: Wave) -> bool:
+        dt = t_end / _steps_for(problem, tone, scheme)
+        errors = (step_error(problem, scheme, dt, spectrum) for spectrum in spectra)
+        return all(each.pressure <= _MOST_ERROR.pressure and each.rate <= _MOST_ERROR.rate for each in errors)
+
+    if not spectra or (wave and is_followed(wave)):
+        return None
+    frequency = wave.frequency if wave else 1 / t_end
+    while not is_followed(tone := wave_at(problem, frequency)):
+        frequency *= _HIGHER
+    return tone
 
 
 def local_steps(problem: Problem, wave: Wave | None, plan: Plan, allowance: float, insists: bool) -> LocalSteps | None:

@@ -10,13 +10,14 @@ from jmgtlab.case.sources import drive
 from jmgtlab.fem.integration import CellRule
 from jmgtlab.fem.problem import Problem
 from jmgtlab.results.findings import Finding, Kind
+from jmgtlab.solver.drive_signals import drive_signals
 from jmgtlab.solver.guards import resolution
 from jmgtlab.solver.schemes import Plan
+from jmgtlab.solver.step_error import drive_spectra, step_error
 from jmgtlab.syntax.formula import as_formula
 
 # The share of a signal or a field that may be lost: at its worst moment or place, and in the mean square.
 _WORST, _MEAN = 0.2, 0.06
-_MOST_FACES = 200
 _SHARP = "has a jump, a sharp edge or detail finer than"
 
 
@@ -32,7 +33,7 @@ def sharp_drive(problem: Problem, plan: Plan) -> Finding | None:
                 "ripples will follow.",
                 "Smooth it over a few cells, or use a finer mesh.",
             )
-    for key, signals, before in _signals(problem):
+    for key, signals, before in drive_signals(problem):
         if _too_much(shares := _lost_in_time(problem, plan, signals, before)):
             return Finding(
                 Kind.SHARP_DRIVE,
@@ -40,41 +41,19 @@ def sharp_drive(problem: Problem, plan: Plan) -> Finding | None:
                 f"{min(max(shares), 1):.0%} there.",
                 "Let it rise smoothly (ramp_cycles), or use a finer mesh.",
             )
+    for spectrum in drive_spectra(problem):
+        if (error := step_error(problem, plan.scheme, plan.dt, spectrum).pressure) > resolution.WARN_ABOVE:
+            return Finding(
+                Kind.LONG_STEP,
+                f"{spectrum.key} has a part that is too quick for the step: its wave will be off by about "
+                f"{min(error, 1):.0%} there.",
+                "Use a smaller step, or leave the step to the lab.",
+            )
     return None
 
 
 def _too_much(shares: tuple[float, float]) -> bool:
     return shares[0] > _WORST or shares[1] > _MEAN
-
-
-def _signals(problem: Problem) -> Iterator[tuple[str, np.ndarray, np.ndarray | float]]:
-    """Yield each drive's key, the pressures (place, time) that it sends in the run, and those there before it."""
-    case = problem.case
-    for index, source in enumerate(case.sources):
-        # A tone that starts at a zero is judged by its frequency alone.
-        phases = np.reshape(source.phases or 0.0, (-1, 1))
-        jumps = not source.ramp_cycles and np.abs(np.sin(source.phase + phases)).max() > 1e-9
-        if jumps or not (source.is_tone and source.cycles is None):
-            signals = drive.source_signals(case, source, drive.sample_times(case.numerics.end))
-            yield f"sources.{index}", signals if source.normal_gradient is None else np.cumsum(signals, axis=1), 0.0
-    for key, signals in drive.forcing_signals(case, drive.sample_times(case.numerics.end, drive.SAMPLES // 8)):
-        if key != "g_D":
-            loudest = np.argsort(np.abs(signals).max(axis=1))[-3:]
-            yield f"forcing.{key}", np.cumsum(signals[loudest], axis=1), 0.0
-    if problem.space.has_released_faces and case.forcing.g_D != 0:
-        yield "forcing.g_D", *problem.ranks.agreed(lambda: _given_pressures(problem))
-
-
-def _given_pressures(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Return g_D (face, time) at the faces where it departs most from the initial u, and that u."""
-    case, whole = problem.case, problem.domain.whole
-    assert whole is not None
-    corners = whole.points[whole.boundary_faces[np.isin(whole.boundary, problem.labels.released)]]
-    centres = corners[:: 1 + len(corners) // _MOST_FACES].mean(axis=1, keepdims=True)
-    times = drive.sample_times(case.numerics.end, drive.SAMPLES // 8)
-    given, initial = drive.finite(case.forcing.g_D, centres, times), drive.finite(case.initial.u, centres, 0.0)
-    farthest = np.argsort(np.abs(given - initial).max(axis=1))[-3:]
-    return given[farthest], initial[farthest]
 
 
 def _lost_in_time(problem: Problem, plan: Plan, signals: np.ndarray, before: np.ndarray | float) -> tuple[float, float]:

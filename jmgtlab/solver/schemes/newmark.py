@@ -55,8 +55,7 @@ class NewmarkScheme(Scheme):
         penalty = "paper" if numerics.penalty is None else numerics.penalty
         if (steps := stated) is None:
             # The paper's scheme keeps its steps.
-            harmonic = step_counts.steepening(problem, wave, softening) if implicit else 1.0
-            steps = step_counts.accurate_steps(problem, wave, self, harmonic)
+            steps = step_counts.accurate_steps(problem, wave, self, softening if implicit else 0.0)
             steps = stable_steps(problem, penalty, steps) or steps
         return Plan(self, steps, numerics.end / steps, penalty, implicit)
 
