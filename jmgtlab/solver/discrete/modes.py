@@ -33,7 +33,8 @@ def modes(case: Case, count: int = 6) -> xr.Dataset:
     Parameters
     ----------
     case : Case
-        A case that states its mesh and q, and not an accuracy. A negative b needs `guards = false`.
+        A case that states its mesh, q and a `t_end`, and not an accuracy. The modes do not depend on `t_end`. A
+        negative b needs `guards = false`.
     count : int, default 6
         The number of modes.
 
