@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import map_coordinates
@@ -15,7 +16,7 @@ GRIDS, FINE = (48, 64, 80, 96, 112, 128), 384
 
 def run_kwave():
     """It pins old NumPy and SciPy, so it has an environment of its own."""
-    uv = [sys.executable, "-m", "uv", "--quiet"]
+    uv = [Path(sys.executable).with_name("uv"), "--quiet"]
     subprocess.run([*uv, "venv", "--allow-existing", "--python", sys.executable, ENVIRONMENT], check=True)
     subprocess.run([*uv, "pip", "install", "--python", ENVIRONMENT, "k-wave-python==0.6.2"], check=True)
     script = [ENVIRONMENT / "bin" / "python", ROOT / "benchmarks" / "kwave_ring.py", OUTPUT / "kwave.npz"]
