@@ -60,8 +60,8 @@ class Source(Aperture):
     """The frequency of the tone in Hz, which a tone requires. Beside a waveform, it is the frequency at which `c` and a
     plain attenuation hold. If it is left out there, it is the waveform's strongest frequency."""
     pressure: Annotated[float | str, quantity_or_formula("Pa")] | None = None
-    """The amplitude p, in Pa, of the plane wave that the source would launch, so that its flux is g_N = c dp/dt. Beside
-    a waveform or a measured plane, it rescales the peak."""
+    """The amplitude p, in Pa, of the plane wave that the source would launch if it were very wide. The source enters
+    the equation as the flux g_N = c dp/dt. Beside a waveform or a measured plane, it rescales the peak."""
     normal_gradient: Annotated[float | str, quantity_or_formula("Pa/m")] | None = None
     """The a in the paper's flux g_N = c² a, in Pa/m, in place of `pressure`. A tone then launches a pressure that goes
     as 1 − cos ωt."""
