@@ -247,7 +247,7 @@ class Problem:
     @cached_property
     def frozen_k(self) -> np.ndarray:
         """The k at each (owned cell, node), once the equation is divided through so that M has the frozen speed."""
-        return self.nodal_k if self.is_linear else self.nodal_k / self.space.frozen[: self.domain.owned, None]
+        return self.nodal_k if self.is_linear else self.nodal_k / self.space.frozen_share.first(self.domain.owned)
 
     @cached_property
     def exact(self) -> Any:

@@ -56,9 +56,8 @@ class Space(ABC):
         self._outflow_ratios = (c / phase_speed) ** 2 / frozen
         self.outflow_ratio = self._outflow_ratios[region]
         tangents = np.array([material.loss_tangent() for material in derived.materials(case)])
-        self.compressibility, density = self._projected(
-            compressibility, rho, (1 - tangents**2) / (rho * phase_speed**2)
-        )
+        self._at_frequency = (1 - tangents**2) / (rho * phase_speed**2)
+        self.compressibility, density = self._projected(compressibility, rho, self._at_frequency)
         self._impedances = c * rho
         self.inverse_density = density.inverse()
         # The absorbing boundary takes the mean of w_t and `outflow_ratio` z_t, which gives the medium's own impedance.
@@ -88,7 +87,10 @@ class Space(ABC):
         shares = self.shares
         whole = shares.mean(at_frequency, Factor.COMPLIANCE).at(shares.varied)
         relaxing = shares.mean(at_frequency - compressibility, Factor.LOSS).at(shares.varied)
-        frozen = np.maximum(whole - relaxing, _LEAST_FROZEN * whole)
+        # Relaxations that are stated, or that stand for a fractional loss, may rightly leave very little.
+        has_law = [material.law is not None for material in derived.materials(self._case)]
+        bounded = shares.mean(np.where(has_law, at_frequency, compressibility), Factor.COMPLIANCE).at(shares.varied)
+        frozen = np.maximum(whole - relaxing, _LEAST_FROZEN * bounded)
         # How many times the compressibility at the source's frequency is the frozen one.
         self.relaxed_ratio = Nodal(self.outflow_ratio, shares.varied, whole / frozen)
         # Of the very lossy nodes, the share whose law the floor breaks.
@@ -140,7 +142,9 @@ class Space(ABC):
         found, is_varied = self.shares.region[cells, None], np.isin(cells, self.shares.varied)
         if is_varied.any():
             found = np.repeat(found, points.shape[1], axis=1)
-            found[is_varied] = regions_at(self._case, points[is_varied])
+            # A mesh's cell has one label, which its points' places need not tell.
+            if not self.domain.cell.holds_one_medium:
+                found[is_varied] = regions_at(self._case, points[is_varied])
         return found
 
     def speed_and_density(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -153,9 +157,20 @@ class Space(ABC):
         return Nodal(self.shares.region, varied, self.regions_at(varied, self.nodes_of(varied)))
 
     @cached_property
+    def frozen_share(self) -> Nodal:
+        """The share c²/c∞² of the compressibility that acts at once. It follows the local loss."""
+        if np.array_equal(self._at_frequency, self.load_weights) and (self._outflow_ratios == 1).all():
+            return Nodal.uniform(self.frozen)
+        varied, means = self.shares.varied, (self._at_frequency, self.load_weights)
+        whole, weight = (self.shares.mean(each, Factor.COMPLIANCE).at(varied) for each in means)
+        shares = whole / (weight * self.relaxed_ratio.values)
+        varies = (np.abs(shares / self.frozen[varied, None] - 1) > 1e-12).any(axis=1)
+        return Nodal(self.frozen, varied[varies], shares[varies])
+
+    @cached_property
     def load_weight(self) -> Nodal:
         """The factor 1/(ρc²) on every load."""
-        return self.compressibility.times(1 / self.frozen)
+        return self.compressibility.times(self.frozen_share.inverse())
 
     def face_rule(self, faces: tuple[np.ndarray, ...]) -> FaceRule:
         return FaceRule(self.domain, self.element, faces, 2 * self.element.degree + 2)

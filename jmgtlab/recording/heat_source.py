@@ -21,8 +21,9 @@ _SETTLING_PERIODS = 2
 
 def _loss_times(problem: Problem) -> Nodal:
     """Return the loss time T over (cell, term), for each relaxation and then for the viscosity."""
-    relaxing = problem.relaxation_strengths.times(problem.space.frozen[:, None] * problem.relaxation_times)
-    space = problem.space
+    space, share = problem.space, problem.space.frozen_share
+    by_term = Nodal(share.by_cell[:, None], share.varied, share.values[:, None])
+    relaxing = problem.relaxation_strengths.times(problem.relaxation_times).times(by_term)
     held = space.shares.mean(problem.viscous_times[:-1] * space.load_weights, Factor.LOSS)
     viscous = Nodal(problem.viscous_time.by_cell, held.varied, held.values / space.load_weight.at(held.varied))
     varied = np.union1d(relaxing.varied, viscous.varied)

@@ -44,7 +44,7 @@ class Terms:
         self.rule = space.medium_rule(3 * numerics.degree + 2 * varying_k)
         # These are the weights of M and of k M at the rule's points, (owned cell, point).
         self.mass_weights = self.rule.weights * self.rule.of(space.compressibility)
-        self.k_weights = problem.k_at(self.rule.points) * self.mass_weights / space.frozen[: space.domain.owned, None]
+        self.k_weights = problem.k_at(self.rule.points) * (self.rule.weights * self.rule.of(space.load_weight))
         self._own = None if problem.case.equation is None else OwnTerm(problem)
 
     def _assembled(self, penalties: np.ndarray) -> tuple[Matrix, Matrix, Matrix, Layer | None]:

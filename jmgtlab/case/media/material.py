@@ -44,7 +44,7 @@ class Material:
     B_over_A: float | None = None
     # The attenuation in Np/m at the sources' frequency, if the loss is stated as one.
     attenuation: float = 0.0
-    # With a fractional loss, `b` and the relaxations together stand for all the losses that are stated.
+    # If a fractional loss is fitted, `b` and the relaxations together stand for all the losses that are stated.
     fractional: FractionalLoss | None = None
     # With voxels of k, `k` is their value of the largest size.
     k_map: Voxels | None = None
@@ -52,7 +52,7 @@ class Material:
     @property
     def is_fitted(self) -> bool:
         """Whether the relaxations follow the stated loss only over a band."""
-        return bool(self.relaxations.times and self.law) or bool(self.fractional)
+        return bool(self.relaxations.times and self.law) or bool(self.fractional and self.relaxations.band[0] > 0)
 
     @property
     def stated_b(self) -> float:
@@ -81,11 +81,19 @@ class Material:
 
     def wavenumber(self, frequency: Spectral, tau: float) -> Spectral:
         """Return the complex wavenumber K of the equation that is solved, at each frequency in Hz."""
-        if self.law and not self.is_fitted:
-            return self.law.wavenumber(frequency, self.c)
+        if (self.law or self.fractional) and not self.is_fitted:
+            return self.stated_wavenumber(frequency, tau)
         omega = 2 * np.pi * np.asarray(frequency)
         modulus = self.c**2 - 1j * omega * self.b / (1 - 1j * omega * tau)
         return omega * np.sqrt(self.relaxations.compliance(frequency) / modulus)
+
+    def compliance(self, frequency: float, tau: float) -> complex:
+        """Return the relative compressibility W of the equation that is solved, at a frequency in Hz."""
+        if self.is_fitted or not (self.law or self.fractional):
+            return complex(self.relaxations.compliance(frequency))
+        omega = 2 * np.pi * frequency
+        modulus = self.c**2 - 1j * omega * self.b / (1 - 1j * omega * tau)
+        return complex((self.stated_wavenumber(frequency, tau) / omega) ** 2 * modulus)
 
     def stated_wavenumber(self, frequency: Spectral, tau: float) -> Spectral:
         """Return the complex wavenumber K of the loss as it is stated, and not as it is fitted."""
@@ -203,9 +211,10 @@ def material(
     """Return the material that the merged keys `values` and their `maps` state.
 
     `frequencies` are those of the sources. `band` is called only if a loss has to be fitted, to within `goal`.
-    A solver that takes each frequency by itself keeps a power law exact, and needs no fit of it.
+    A solver that takes each frequency by itself keeps a power law or a fractional loss exact, and needs no fit.
     """
-    c, rho, b, law = values["c"], values["rho"], values.get("b", 0.0), _power_law(values, frequencies)
+    c, rho, b = (float(values.get(key, 0)) for key in ("c", "rho", "b"))
+    law = _power_law(values, frequencies)
     k = values["k"] if "k" in values else -(2 + values["B_over_A"]) / (rho * c**2)
     k_map = k if isinstance(k, Voxels) else None
     if k_map is not None:
@@ -233,11 +242,14 @@ def material(
         if "fractional" in values and values["fractional"]["b"]:
             fractional = FractionalLoss(values["fractional"]["b"], values["fractional"]["order"], b, stated)
             _check_fractional(fractional, maps)
+        if fractional and not is_law_exact:
             b, relaxations = as_relaxations(fractional, c, tau, band(), goal or FIT_GOAL)
             if not relaxations.error <= _WORST_FIT:
                 raise ValueError("no relaxations follow this fractional loss. Narrow medium.attenuation_band.")
             centre = centre or math.sqrt(math.prod(relaxations.band))
         phase_speed = c / float(np.sqrt(relaxations.compliance(centre)).real)
         found = Material(c, rho, b, k, phase_speed, relaxations, fractional=fractional)
+        if fractional and is_law_exact and centre:
+            found = replace(found, phase_speed=c / float(np.sqrt(found.compliance(centre, tau)).real))
     attenuation = law.attenuation if law else 0.0
     return replace(found, maps=maps, k_map=k_map, B_over_A=values.get("B_over_A"), attenuation=attenuation)

@@ -85,7 +85,8 @@ class Properties(Table):
     nothing sets a loss, there is none."""
     attenuation_exponent: Annotated[Number, Field(gt=0, le=2)] | None = None
     """The exponent, above 0 and at most 2, that makes `attenuation` a power law of the frequency. In a case with no
-    source, a plain attenuation then holds at 1 MHz. If neither the unit nor a tissue sets it, it is 2."""
+    source, a plain attenuation then holds at 1 MHz. If it is left out, it is that of the attenuation's unit, or else 2,
+    so a plain `attenuation` beside a `tissue` does not keep the tissue's exponent."""
     relaxations: Annotated[tuple[Relaxation, ...], Listed] | None = None
     """A list of delayed responses of the medium, such as `[{ tau = "4.5 us", b = 3.6e-4 }]`. They act beside any `b`,
     and replace a tissue's power law. If nothing sets them, there are none."""
@@ -239,6 +240,9 @@ class Region(Properties, Extent):
         )
 
     def contains(self, points: np.ndarray) -> np.ndarray:
+        if self.group is not None:
+            # Only the mesh's labels know where a group lies.
+            return np.zeros(points.shape[:-1], bool)
         if self.outline_map is not None:
             return np.broadcast_to(self.masked(list(np.moveaxis(points, -1, 0))), points.shape[:-1])
         if self.center is not None and self.radius is not None:

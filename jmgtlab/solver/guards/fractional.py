@@ -7,10 +7,10 @@ _TELLING_SHARE = 0.03
 
 
 def strong_fractional_loss(problem: Problem, frequency: float) -> Finding | None:
-    """Return a finding if the relaxations of a fractional loss change the nonlinear terms, which they divide by W."""
+    """Return a finding if a fractional loss changes the nonlinear terms, which it divides by W."""
     has_term, scale = problem.case.equation is not None, problem.case.medium.k_scale
     beside = [each for each in problem.materials if each.fractional and (has_term or (scale and each.k != 0))]
-    share = max((abs(1 / each.relaxations.compliance(frequency) - 1) for each in beside), default=0.0)
+    share = max((abs(1 / each.compliance(frequency, problem.tau) - 1) for each in beside), default=0.0)
     if share <= _TELLING_SHARE:
         return None
     return Finding(

@@ -7,6 +7,9 @@ import numpy as np
 
 from jmgtlab.case import derived
 from jmgtlab.case.extensions import has_curved_cells
+from jmgtlab.case.media.attenuation import law_of
+from jmgtlab.case.media.tissues import TISSUES
+from jmgtlab.case.model import Case
 from jmgtlab.case.shapes.disc import Disc
 from jmgtlab.fem.problem import Problem
 from jmgtlab.meshing.sizes import curve_degree
@@ -38,7 +41,20 @@ def adjustments(problem: Problem, plan: Plan) -> list[str]:
         found.append("The rigid walls take the flux g_N of the exact solution.")
     if flattened := _flattened_curves(problem):
         found.append(flattened)
-    return found
+    return [*found, *replaced_exponents(problem.case)]
+
+
+def replaced_exponents(case: Case) -> Iterator[str]:
+    """Yield a sentence for each table whose plain attenuation drops the exponent of the tissue beside it."""
+    for number, table in enumerate((case.medium, *case.regions)):
+        law = TISSUES[table.tissue].get("attenuation") if table.tissue else None
+        exponent = law_of(law)[1] if law else 2
+        is_plain = table.attenuation and not isinstance(table.attenuation, str)
+        if is_plain and exponent != 2 and not (table.attenuation_exponent or getattr(table, "ct", None)):
+            yield (
+                f"The attenuation of {f'regions.{number - 1}' if number else 'the medium'} grows as the square of the "
+                f"frequency. The exponent of {table.tissue} would be attenuation_exponent = {exponent:g}."
+            )
 
 
 def _flattened_curves(problem: Problem) -> str:

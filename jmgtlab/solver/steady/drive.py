@@ -14,6 +14,7 @@ from jmgtlab.errors import NoSteadyState
 from jmgtlab.fem.given_pressure import given_pressure
 from jmgtlab.fem.loads import forcing_loads, stated_data
 from jmgtlab.fem.problem import Problem
+from jmgtlab.fem.shares import Factor
 from jmgtlab.fem.sources.emitters import emitters_of
 from jmgtlab.fem.sources.source_loads import unfiltered_source_loads
 from jmgtlab.solver.steady.medium import Harmonic
@@ -33,13 +34,14 @@ class Part(NamedTuple):
     source: int | None = None
     # A source's power over the work that this load does.
     power_factor: float = 1.0
-    # The material of each cell, if the load is to send a stated pressure through the medium's admittance.
-    regions: np.ndarray | None = None
+    # The load is multiplied by this power of W. Each material's number comes with its loss's strength (cell, node).
+    exponent: float = 0.0
+    losses: tuple[tuple[int, np.ndarray], ...] = ()
 
     def at(self, harmonic: Harmonic) -> np.ndarray:
-        """Return F_m as (cell, node). In a relaxing medium a plane wave of pressure p needs g_N = c √W ∂_t p."""
-        load = self.harmonics[harmonic.number - 1]
-        return load if self.regions is None else load * np.sqrt(harmonic.compliances)[self.regions, None]
+        """Return F_m as (cell, node)."""
+        changes = (strength * (harmonic.compliances[number] ** self.exponent - 1) for number, strength in self.losses)
+        return self.harmonics[harmonic.number - 1] * (1 + sum(changes))
 
 
 class Drive:
@@ -69,9 +71,10 @@ class Drive:
             harmonics = self._harmonics(load.at, f"sources.{index}")
             if load.differenced:
                 harmonics = -2j * np.pi * frequency * np.arange(1, len(harmonics) + 1)[:, None, None] * harmonics
-            parts.append(Part(load.cells, harmonics, index, load.power_factor, load.regions if is_plane else None))
-        parts = [_on_both_sides(problem, part) for part in parts]
-        parts += [Part(load.cells, self._harmonics(load.at, "forcing")) for load in forcing_loads(problem, dt)]
+            part = _on_both_sides(problem, Part(load.cells, harmonics, index, load.power_factor))
+            parts.append(_through_admittance(problem, part, load.regions) if is_plane else part)
+        for load in forcing_loads(problem, dt):
+            parts.append(_with_memory(problem, Part(load.cells, self._harmonics(load.at, "forcing"))))
         pressure = given_pressure(problem)
         given = pressure and self._harmonics(lambda step: pressure(step * dt), "The given pressure")
 
@@ -152,6 +155,35 @@ def _on_both_sides(problem: Problem, part: Part) -> Part:
     tests = problem.space.element.basis((domain.vertices[cells, :, 0] == corner).astype(float))
     # The basis functions sum to 1, so this sum is the point's own strength.
     harmonics = part.harmonics.sum(axis=2, keepdims=True) * tests / 2
-    return part._replace(
-        cells=cells, harmonics=harmonics, regions=None if part.regions is None else part.regions[[0, 0]]
-    )
+    return part._replace(cells=cells, harmonics=harmonics)
+
+
+def _through_admittance(problem: Problem, part: Part, regions: np.ndarray) -> Part:
+    """Return a source's part for the materials (cell,) that it moves. A plane wave p needs g_N = c √W ∂_t p."""
+    numbers = np.unique(regions).tolist()
+    losses = tuple((each, (regions == each)[:, None] * _local_loss(problem, each, part.cells)) for each in numbers)
+    return part._replace(exponent=0.5, losses=losses)
+
+
+def _local_loss(problem: Problem, number: int, cells: np.ndarray) -> np.ndarray | float:
+    """Return a material's loss in a wavelength at the nodes (cell, node), over its typical one."""
+    material, is_own = problem.materials[number], 1.0 * (np.arange(len(problem.materials)) == number)
+    if not material.maps:
+        return 1.0
+    lossy, whole = (problem.space.shares.mean(is_own, each).at(cells) for each in (Factor.LOSS, Factor.COMPLIANCE))
+    # For the strength s and the typical loss tangent t, the real compressibility has the factor (1 − s²t²)/(1 − t²).
+    tangent = material.loss_tangent()
+    ratio = np.divide(lossy, whole * (1 - tangent**2), out=np.ones(lossy.shape), where=whole > 0)
+    return 2 * ratio / (1 + np.hypot(1, 2 * ratio * tangent))
+
+
+def _with_memory(problem: Problem, part: Part) -> Part:
+    """Return a forcing's part, on which a fractional loss's W acts, since the whole equation is multiplied by it."""
+    space, numbers = problem.space, np.arange(len(problem.materials))
+
+    def weight(is_counted: np.ndarray | bool) -> np.ndarray:
+        return space.shares.mean(is_counted * space.load_weights, Factor.COMPLIANCE).at(part.cells)
+
+    remembering = [number for number, material in enumerate(problem.materials) if material.fractional]
+    losses = tuple((each, weight(numbers == each) / weight(True)) for each in remembering)
+    return part._replace(exponent=1.0, losses=losses)

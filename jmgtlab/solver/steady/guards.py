@@ -18,8 +18,10 @@ from jmgtlab.solver.guards.fractional import strong_fractional_loss
 from jmgtlab.solver.guards.interfaces import coarse_curves, sharp_contrasts
 from jmgtlab.solver.guards.placement import placement_findings, ring_findings
 from jmgtlab.solver.guards.power import power_findings
+from jmgtlab.solver.guards.stated import replaced_exponents
 from jmgtlab.solver.steady import refusals
 from jmgtlab.solver.steady.balance import Balance
+from jmgtlab.solver.steady.helmholtz import lossless_resonance
 from jmgtlab.solver.steady.truncation import Spectrum
 from jmgtlab.solver.steady.wave import strong_points
 
@@ -53,16 +55,15 @@ def sensitivity(balance: Balance) -> float:
 def _of_the_fundamental(balance: Balance, wave: Wave) -> Iterator[Finding | None]:
     problem, phase = balance.problem, sensitivity(balance)
     if not phase < _UNBOUNDED:
-        raise NoSteadyState(
-            "The tone lies on a resonance with no loss, and grows for ever. Add a loss, or change the frequency."
-        )
+        raise lossless_resonance()
     resonates = phase > _RESONANT * max(wave.path_phase, 2 * np.pi)
     shares = balance.spectrum().shares[: balance.drive.count] if balance.drive.count > 1 else np.ones(1)
     highest = int(np.flatnonzero(shares >= _LOST * shares.max()).max()) + 1
     path = highest * (phase / _AT_RESONANCE if resonates else wave.path_phase)
-    yield resolution.coarse_mesh(
+    coarse = resolution.coarse_mesh(
         wave.points_per_wavelength / highest, problem.domain.cell, problem.space.element.degree, path
     )
+    yield coarse or resolution.coarse_transducer(problem, wave.frequency)
     if balance.root.dtype == np.complex64 and resonates and phase > 1e3:
         cause = "The wave resonates too sharply for single precision, whose round-off detunes it."
         yield Finding(Kind.ROUND_OFF, cause, 'Set precision = "double".')
@@ -168,3 +169,4 @@ def adjustments(balance: Balance) -> Iterator[str]:
         yield "Each harmonic has a perfectly matched layer of its own thickness, in place of the absorbing_layer."
     if any(source.normal_gradient is not None for source in case.sources):
         yield "The constant pressure that a normal_gradient leaves as it starts is no part of the steady state."
+    yield from replaced_exponents(case)

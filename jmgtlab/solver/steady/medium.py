@@ -4,7 +4,7 @@ With Ω = mω and ζ = 1 − iΩτ, and after dividing by ρc²ζ, harmonic m so
 
     −∇·(κ ∇u_m) − Ω² μ u_m = (F_m + Ω² k S_m/(2ρc²))/ζ,    κ = (1 − iΩ b/(c²ζ))/ρ,    μ = W/(ρc²).
 
-S_m is harmonic m of u², and W is the relative compressibility of the relaxations or of the power law.
+S_m is harmonic m of u², and W is the relative compressibility of the relaxations, power law or fractional loss.
 """
 
 from collections.abc import Callable
@@ -34,14 +34,8 @@ class Harmonic(NamedTuple):
         frequency, tau, materials = number * min(derived.frequencies(case)), case.medium.tau, derived.materials(case)
         omega = 2 * np.pi * frequency
         zeta = 1 - 1j * omega * tau
-        # This W gives the wavenumber of the loss as it is stated, so nothing is lost to a fit.
-        compliances = (
-            complex((each.stated_wavenumber(frequency, tau) / omega) ** 2 * (each.c**2 - 1j * omega * each.b / zeta))
-            if each.law or each.fractional
-            else complex(each.relaxations.compliance(frequency))
-            for each in materials
-        )
-        return cls(number, omega, zeta, tuple(compliances), tuple(each.b / each.c**2 for each in materials))
+        compliances = tuple(each.compliance(frequency, tau) for each in materials)
+        return cls(number, omega, zeta, compliances, tuple(each.b / each.c**2 for each in materials))
 
     @property
     def viscosity(self) -> complex:

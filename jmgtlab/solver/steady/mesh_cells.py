@@ -38,7 +38,9 @@ class MeshCells(Cells):
         self.dtype = np.complex64 if derived.precision(case) == "single" else np.complex128
         self.rule = space.medium_rule(3 * space.element.degree)
         self._penalties = space.penalties(case.numerics.penalty or "sharp", case.numerics.face_size)
-        self.is_matched = isinstance(case.geometry, BuiltShape) and bool(case.geometry.absorbing_layer)
+        # A layer has no cells if every absorbing side has a source.
+        has_layer = space.layer_damping is not None and len(space.layer_damping.varied) > 0
+        self.is_matched = isinstance(case.geometry, BuiltShape) and has_layer
         self._weights = self.rule.weights * (self.stretched(self.rule.points)[0] if self.is_matched else 1)
         self._stiffness = self._stiffness_of(space.inverse_density)
         self._from_others: tuple[MeshCells | None, sparse.csr_array] = None, self._stiffness

@@ -40,9 +40,12 @@ def viscous_form(problem: Problem, operators: Operators, dt: float) -> Stiffness
 
 def _coefficients(problem: Problem, operators: Operators, dt: float, folded: bool) -> Coefficients:
     space, k, batches, sigma = problem.space, problem.frozen_k, operators.batches, operators.layer_damping
+    # The guards read k u from the frozen k, by one share for each cell.
+    frozen = space.frozen.copy()
+    frozen[space.frozen_share.varied] = space.frozen_share.values.mean(axis=1)
     return Coefficients(
         k=batches.coefficient(Nodal.of(k)),
-        frozen=batches.pack(space.frozen),
+        frozen=batches.pack(frozen),
         folded=batches.pack(problem.viscous_time.by_cell / dt * folded),
         outflow_ratio=batches.pack(space.outflow_ratio),
         margin=batches.pack(np.column_stack(problem.damping_margin), spare=_NO_LIMIT),
