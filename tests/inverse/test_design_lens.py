@@ -111,8 +111,8 @@ def test_a_lens_in_3d_is_whole_beyond_its_planes_of_symmetry(tmp_path):
 @pytest.mark.slow
 def test_a_lens_that_fits_the_errors_of_coarse_cells_is_warned_of():
     with pytest.warns(jl.ResolutionWarning, match="too coarse for this design"):
-        coarse = jl.design(plane().replace(q=5), FOCI, lens=RESIN)
-    finer = jl.solve(coarse.jmgt.case.replace(q=8)).jmgt.sample(FOCI, "steady_max")
+        coarse = jl.design(plane().replace(q=6, h="1.9 mm"), FOCI, lens=RESIN)
+    finer = jl.solve(coarse.jmgt.case.replace(q=8, h="1.5 mm")).jmgt.sample(FOCI, "steady_max")
     assert np.abs(finer.values / coarse.focus_pressure.values - 1).max() > 0.05
 
 

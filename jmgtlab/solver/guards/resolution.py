@@ -21,9 +21,11 @@ if TYPE_CHECKING:
 # These are phase errors, in radians.
 WARN_ABOVE = 0.15
 AIM_FOR = 0.004
-# With fewer points per wavelength in its cells, a transducer's beam is off by over about 7 %, however short its path.
+_ALONG_THE_GRID = math.cos(math.radians(20))
+# With fewer points per wavelength in its cells, a flat face's beam is off by over about 7 %, however short its path.
 # These were measured for each q against Rayleigh's integral, with a strip at its worst place in a cell.
-_AT_A_TRANSDUCER = {2: 7.7, 3: 6.25, 4: 4.9, 5: 5.45, 6: 4.65, 7: 4.4}
+_AT_A_TRANSDUCER = {5: 5.45, 6: 4.65, 7: 4.4}
+_AT_A_STEADY_TRANSDUCER = _AT_A_TRANSDUCER | {2: 7.7, 3: 6.25, 4: 4.9}
 
 
 def path_phase(frequency: float, speed: float, t_end: float, extent: np.ndarray) -> float:
@@ -70,15 +72,22 @@ def coarse_mesh(points_per_wavelength: float, cell: Cell, q: int, phase: float) 
 
 
 def coarse_transducer(problem: "Problem", frequency: float) -> Finding | None:
-    """Return a finding if the cells that hold a transducer are too coarse to send its wave at the right strength."""
+    """Return a finding if the cells that hold a transducer are too coarse to send its wave at the right strength.
+
+    The error depends on the face's place in its cell, so it adds up only over a flat face that lies along the grid.
+    """
     from jmgtlab.fem.sources.emitters import emitters_of
 
     q = problem.space.element.degree
+    needed = (_AT_A_STEADY_TRANSDUCER if problem.case.numerics.is_steady else _AT_A_TRANSDUCER).get(q, 0.0)
     for emitter in emitters_of(problem):
-        if not emitter.source.transducer or not emitter.source.amplitude:
+        face = emitter.source.transducer
+        if face is None or face.curvature or face.facing or not emitter.source.amplitude:
+            continue
+        if np.abs(face.frame(problem.domain.dimension)[0]).max() < _ALONG_THE_GRID:
             continue
         crossing = emitter.face.range_of(problem.crossings[emitter.rule.cells])[1]
-        if (points := q / (frequency * crossing)) < (needed := _AT_A_TRANSDUCER.get(q, 0.0)):
+        if (points := q / (frequency * crossing)) < needed:
             return Finding(
                 Kind.COARSE_MESH,
                 f"The field is under-resolved at the transducer of sources.{emitter.index}: {points:.2f} points per "
