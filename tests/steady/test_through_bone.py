@@ -22,6 +22,7 @@ def no_kept_solver():
 def stalling(monkeypatch):
     """The iteration gives up at once, and no factor fits."""
     monkeypatch.setattr(helmholtz, "_LEAST_GAIN", np.inf)
+    monkeypatch.setattr(helmholtz, "_LAST_RESTARTS", 0)
     monkeypatch.setattr(grid_operator, "_LONGEST_FACTOR", {2: 0.0, 3: 0.0})
 
 
