@@ -1,4 +1,4 @@
-"""Ready-made cases: the paper's two experiments, the ITRUSST benchmarks, and cases drawn at random."""
+"""These functions return the paper's two experiments, the ITRUSST benchmarks, and cases drawn at random."""
 
 from collections.abc import Mapping
 from numbers import Integral

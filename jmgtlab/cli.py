@@ -288,6 +288,7 @@ def lessons(
     print(f"Copied {len(copied)} of {len(copied + kept)} lessons into {folder}.")
     if kept:
         print("The others were there already, and stay as they are. For a fresh copy of one, rename yours first.")
+    print("Their links to the manual and to the longer notebooks work only inside a clone of the repository.")
     print(f"Open them with: jupyter lab {shlex.quote(str(folder))}   (in a clone, ./lab jupyter replaces jupyter lab)")
 
 
@@ -302,7 +303,7 @@ def reproduce(
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Add the long validations beyond the paper.")] = False,
 ) -> None:
-    """Re-run the paper's experiments and the validation, and write report.html. Fails if a check does."""
+    """Repeat the paper's experiments and the validation, and write report.html. The command fails if a check does."""
     from jmgtlab.reproduce.notebooks import reproduce
 
     if not reproduce(output, quick, only or [], everything):

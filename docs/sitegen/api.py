@@ -21,7 +21,7 @@ _LOG = logging.getLogger(__name__)
 _ROOTS = {"jl": jl, "Dataset": xr.Dataset}
 _ACCESSOR = "Dataset.jmgt"
 # In a docstring's prose |p| is an absolute value, which reStructuredText would read as a substitution.
-_CODE_OR_BAR = re.compile(r"(?ms)^Examples\n-+\n.*|`[^`]*`|\|")
+_CODE_OR_BAR = re.compile(r"(?ms)^Examples\n-+\n.*|`+[^`]*`+|\|")
 
 
 class Public(SphinxDirective):

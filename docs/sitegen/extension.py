@@ -4,7 +4,7 @@ from pygments.lexers.shell import BashLexer
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
-from sitegen import api, commands, gallery, keys, mathjax, mentions
+from sitegen import api, commands, gallery, keys, mathjax, mentions, tables
 
 
 def _check_complete(_: Sphinx, env: BuildEnvironment) -> None:
@@ -26,3 +26,4 @@ def setup(app: Sphinx) -> None:
     app.connect("doctree-read", mentions.offer_anchors)
     app.connect("env-check-consistency", _check_complete)
     app.connect("doctree-resolved", mentions.link_mentions)
+    app.connect("doctree-resolved", tables.mark_wordy)

@@ -65,7 +65,7 @@ def _last_state(result: RawValue) -> dict[str, object]:
 
 
 class Initial(Table):
-    """The table `[initial]`, which gives the pressure and its time derivatives at t = 0.
+    """The table `[initial]` gives the pressure and its time derivatives at t = 0.
 
     Each key is a quantity, a formula in x, y and z in SI units, a SymPy expression, a Python function of the
     coordinates, a DataArray, an image file, or a field of an earlier result. A whole result may stand for the table,
@@ -99,7 +99,7 @@ def sampled_fields(initial: Initial) -> dict[str, Sampled]:
 
 
 class Forcing(Table):
-    """The table `[forcing]`, which gives the right-hand sides of the equation and of its boundary conditions.
+    """The table `[forcing]` gives the right-hand sides of the equation and of its boundary conditions.
 
     Each key is a number, or a formula in x, y, z and t, in SI units. On a boundary, a formula may also use the
     components nx, ny and nz of the outward normal. Below, ∂_n is the derivative along that normal, and z_τ is u + τ
@@ -125,7 +125,7 @@ class Forcing(Table):
 
 
 class Exact(Table):
-    """The table `[exact]`, which gives a known solution to measure errors against.
+    """The table `[exact]` gives a known solution to measure errors against.
 
     Examples
     --------

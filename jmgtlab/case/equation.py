@@ -83,7 +83,7 @@ def _degree(node: ast.AST) -> float:
 
 
 class Equation(Table):
-    """The table `[equation]`, which adds a term of your own to the left side of the equation.
+    """The table `[equation]` adds a term of your own to the left side of the equation.
 
     A slope along an axis that the domain lacks is 0.
 

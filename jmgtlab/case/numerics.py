@@ -80,7 +80,7 @@ class Zone(Extent):
 
 
 class Numerics(Table):
-    """The table `[numerics]`, which says how the equation is discretised in space and time.
+    """The table `[numerics]` says how the equation is discretised in space and time.
 
     Give an `accuracy`, or else `q`, a cell size and `t_end`. Give at most one of `dt`, `steps`, `cfl` and `dt_scale`;
     if you give none, the lab chooses the step. A stated step is adjusted so that it divides `t_end`.
@@ -267,7 +267,7 @@ class Numerics(Table):
 
 
 class Record(Table):
-    """The table `[record]`, which says what a run keeps in its dataset.
+    """The table `[record]` says what a run keeps in its dataset.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Closed forms to validate against. They take numbers or arrays in SI units, with frequencies in Hz."""
+"""These closed forms can check a run. They take numbers or arrays in SI units, with frequencies in Hz."""
 
 from typing import TYPE_CHECKING
 

@@ -1,6 +1,6 @@
-"""The points plotted in the paper's figures, to compare against.
+"""These functions return the points that the paper's figures plot, so that you can compare with them.
 
-V. Nikolić, Discontinuous Galerkin approximations of the Jordan–Moore–Gibson–Thompson equation in the
+The paper is V. Nikolić, Discontinuous Galerkin approximations of the Jordan–Moore–Gibson–Thompson equation in the
 vanishing relaxation limit.
 """
 

@@ -1,4 +1,4 @@
-"""Pictures of a result: a dataset goes in, and a figure or a table comes out."""
+"""These functions turn a result into a figure or a table."""
 
 from jmgtlab.views.curves import dispersion, profile, spectrum, waveform
 from jmgtlab.views.fits import fit

@@ -122,7 +122,7 @@ class Properties(Table):
 
 
 class Medium(Properties):
-    """The table `[medium]`, which states the material that fills the domain wherever no region overrides it.
+    """The table `[medium]` states the material that fills the domain wherever no region overrides it.
 
     It needs `c` or a `tissue`. It takes a material's keys, and four more that hold for the whole domain.
 
@@ -154,7 +154,7 @@ class Medium(Properties):
 
 
 class Region(Properties, Extent):
-    """One of `[[regions]]`, which is a part of the domain in which a material's keys override the medium.
+    """Each of `[[regions]]` is a part of the domain in which a material's keys override the medium.
 
     It is placed in exactly one way: by the ranges `x`, `y` and `z`, as a ball, by a mesh file's physical group, by a
     mask, or as a CT's bone. Where regions overlap, the later one wins.

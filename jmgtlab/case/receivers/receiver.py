@@ -18,7 +18,7 @@ _LAYOUT_KEYS = ("hole", "elements", "rows", "pitch", "kerf")
 
 
 class Receiver(Table):
-    """One of `[[receivers]]`: a face that records its mean pressure, in one row of `received` for each element.
+    """Each of `[[receivers]]` is a face that records its mean pressure, in one row of `received` for each element.
 
     The face does not disturb the sound. It is a `transducer` of its own, or the face of a `source`.
 

@@ -12,7 +12,7 @@ CONDITIONS: tuple[str, ...] = get_args(_Condition)
 
 
 class Boundaries(Table):
-    """The table `[boundaries]`, which lists the boundaries that have each condition.
+    """The table `[boundaries]` lists the boundaries that have each condition.
 
     A boundary that no key lists has the `default` condition, with two exceptions: one that a source drives is a Neumann
     boundary, and a piston's baffle is rigid. A mesh file's physical groups are listed by name or by number.

@@ -31,7 +31,7 @@ from jmgtlab.syntax.text import fold
 
 
 class Source(Aperture):
-    """The table `[source]`, or one of `[[sources]]`, which says where a source lies and what it sends.
+    """The table `[source]`, or one of `[[sources]]`, says where a source lies and what it sends.
 
     It lies on a boundary, on a transducer inside a grid, or at a point. It needs a `pressure`, a `normal_gradient`, a
     `power` or a `waveform`. The first two multiply sin ωt if they are numbers or formulas in x, y and z, but a formula
