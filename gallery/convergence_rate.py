@@ -22,5 +22,5 @@ jl.views.rates(study, ["error_u_exact"]).set_title("The error falls with order q
 plt.show()
 
 orders = study.rate_u_exact.isel(n=-1)
-print("The observed orders are", orders.values.round(2))
+print("The observed orders are {:.2f}, {:.2f} and {:.2f}.".format(*orders.values))
 assert abs(orders - orders.q).max() < 0.1

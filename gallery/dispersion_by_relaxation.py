@@ -2,8 +2,8 @@
 Dispersion by relaxation
 ========================
 
-A relaxing medium needs a time τ to adjust to a change of pressure. A slow wave leaves it that time, and travels at the
-speed c. A fast wave finds the medium stiffer, and travels at √(c² + b/τ). Between the two, where ωτ is near 1, the
+A relaxing medium needs a time τ to adjust to a change of pressure. A low tone leaves it that time, and travels at the
+speed c. A high tone finds the medium stiffer, and travels at √(c² + b/τ). Between the two, where ωτ is near 1, the
 wave loses the most in each wavelength.
 
 The script solves one wavelength of each tone, and compares its wavenumber with that of the linear equation.

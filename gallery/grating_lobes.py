@@ -4,7 +4,7 @@ Grating lobes
 
 If an array's elements are over a wavelength apart, their waves also add up in directions that nobody asked for.
 These extra beams are grating lobes. The first lies where the paths from neighbouring elements differ by one
-wavelength, so the sine of its angle is the wavelength over the pitch.
+wavelength, so the sine of its angle is the wavelength over the pitch, which is the spacing of the elements.
 
 Here the pitch is 1.4 wavelengths, and the script checks that the lobe lies at 46°.
 """

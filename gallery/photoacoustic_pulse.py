@@ -5,7 +5,7 @@ A photoacoustic pulse
 A flash of light warms a small ball of tissue, and leaves a pressure in it. That pressure runs outwards as a shell,
 with a compression in front and a rarefaction behind. The case has no source, only initial data.
 
-For an initial pressure f(r), the outgoing wave is (r − ct) f(r − ct)/(2r). The script checks a probe's trace by that.
+For an initial pressure f(r), the outgoing wave is (r − ct) f(r − ct)/(2r). The script compares a probe's trace with it.
 """
 
 import matplotlib.pyplot as plt

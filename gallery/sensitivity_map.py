@@ -3,10 +3,10 @@ A sensitivity map
 =================
 
 :func:`jl.sensitivity` tells how one reading would change if the medium changed, for every place at once. Here the
-reading is the second harmonic at the cross, just behind a focus, and the property is the nonlinearity B/A. More B/A in
+reading is the second harmonic at the probe, just behind a focus, and the property is the nonlinearity B/A. More B/A in
 the red places would make the harmonic louder. What the blue places make arrives out of phase, and weakens it.
 
-A weak second harmonic is proportional to 2 + B/A. So the map's integral must be the amplitude over that number.
+A weak second harmonic is proportional to 2 + B/A. So the map's integral must be the amplitude divided by 2 + B/A.
 """
 
 import matplotlib.pyplot as plt
@@ -25,8 +25,7 @@ case = jl.Case(
 slopes = jl.sensitivity(case, probe=0, harmonic=2)
 
 ax = jl.views.picture(slopes, "B_over_A")
-ax.plot(26, 0, "k+", markersize=12)
-ax.set_title("Where the second harmonic at the cross is made")
+ax.set_title("Where the second harmonic at the probe is made")
 plt.show()
 
 total, truth = float(slopes.jmgt.integrate(slopes.B_over_A)), float(slopes.amplitude) / (2 + 5)

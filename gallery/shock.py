@@ -2,9 +2,9 @@
 A shock
 =======
 
-A strong tone steepens until its front is almost a jump, which is called a shock. Only the viscosity b keeps the front
+A strong tone steepens until its front is almost a jump, which is called a shock. Only the diffusivity b keeps the front
 from being vertical. The shock turns the wave's energy into heat, so the wave shrinks to a sawtooth. This mesh resolves
-the front. In a thinner liquid it could not, and the lab would then spread the jump over about a cell.
+the front. With a much smaller b it could not, and the lab would then spread the jump over about a cell.
 
 The script draws Mendousse's closed form too, and checks the peak after three shock distances against it.
 """

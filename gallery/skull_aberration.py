@@ -2,8 +2,8 @@
 Focusing through a skull
 ========================
 
-Sound is almost twice as fast in bone as in water. A skull of uneven thickness therefore shifts each element's wave by
-another phase, and the focus breaks up. With ``correction = "time_reversal"``, the lab first sends a wave from the
+Sound is almost twice as fast in bone as in water. A skull of uneven thickness therefore shifts each element's wave by a
+different phase, and the focus breaks up. With ``correction = "time_reversal"``, the lab first sends a wave from the
 target to the array, and then gives each element the opposite of the phase that it hears.
 
 The cross marks the target. The script checks that the corrected peak lies within a quarter wavelength of it.
@@ -27,7 +27,7 @@ case = jl.Case(
 )
 blurred, corrected = jl.solve(case), jl.solve(case.replace(correction="time_reversal"))
 
-_, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
+_, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
 for ds, ax, title in zip([blurred, corrected], axes, ["Focused as if in water", "Corrected"], strict=True):
     jl.views.picture(ds, "harmonics", ax=ax, limit="300 kPa").set_title(title)
     ax.plot(26, 0, "+", color="cyan", markersize=10)

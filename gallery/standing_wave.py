@@ -3,7 +3,7 @@ A standing wave
 ===============
 
 A tone in water meets bone, and about half of its amplitude comes back. The two waves interfere, so the amplitude in
-the water rises and falls every half wavelength. In the bone there is only one wave, and its amplitude is even.
+the water rises and falls every half wavelength. In the bone there is only one wave, and its amplitude is constant.
 
 The largest amplitude in the water over the smallest is the standing wave ratio. It equals the ratio of the two
 impedances ρc, and the script checks that.
