@@ -109,6 +109,7 @@ def test_the_taylor_remainder_of_the_fifth_harmonic_falls_with_order_2(name, key
 
 PISTON = {"shape": "piston", "length": "4 mm", "width": "4 mm", "aperture": "3 mm"}
 WITH_B_OVER_A = {"k": None, "attenuation": None, "B_over_A": 6}
+FORCED = {"pressure": 0, "forcing": {"f": "1e20*exp(-((x - 0.001)/0.0002)**2)*sin(2e6*pi*t)"}}
 
 
 def piston(**changes):
@@ -130,6 +131,8 @@ KINDS = {
     "b and B/A": (lambda: line(**WITH_B_OVER_A, b=3e-3), 2),
     "relaxations": (lambda: line(**WITH_B_OVER_A, relaxations=[{"tau": 2e-7, "b": 4e-3}]), 2),
     "a fractional loss": (lambda: line(**WITH_B_OVER_A, fractional={"order": 0.5, "b": 10}), 2),
+    "a forcing": (lambda: line(**FORCED), 2),
+    "a forcing in a fractional loss": (lambda: line(**FORCED, **WITH_B_OVER_A, fractional={"order": 0.5, "b": 10}), 2),
     "a scale on k": (lambda: line(k_scale=0.5), 2),
     "a given pressure": (lambda: line(boundaries={"pressure_release": ["xmin"]}), 2),
     "Robin": (lambda: line(boundaries={"absorbing": ["xmin"], "robin": ["xmax"], "robin_coefficient": 3000}), 2),

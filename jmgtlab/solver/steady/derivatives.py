@@ -103,7 +103,8 @@ class Derivatives:
         """Return the powers that a part of the drive goes as."""
         problem = self._balance.problem
         if part.source is None:
-            return Powers(lightness=1, speed=-2)
+            # A fractional loss's W multiplies a forcing too.
+            return Powers(compliance=1) if part.losses else Powers(lightness=1, speed=-2)
         source, measure = problem.case.sources[part.source], problem.domain.dimension + problem.domain.axisymmetric
         # With a stated power, the pressure goes as the root of ρc.
         powered = 0.5 * (source.power is not None)
@@ -177,4 +178,4 @@ def by_drive(adjoint: Adjoint, direct: Mapping[int, np.ndarray]) -> tuple[np.nda
 
 def _follows_c(source: Source) -> bool:
     is_measured = source.transducer is not None and source.transducer.samples
-    return not source.position and bool(source.power or source.focus or source.steering or is_measured)
+    return not source.position and bool(source.power or source.focus or is_measured or source.steering is not None)
