@@ -67,6 +67,8 @@ class Stage:
         original = f"downloads/{name}"
         self._copy(path, original)
         notebook.cells[0].source += f"\n\n{{download}}`Download this notebook </{original}>`"
+        if name.startswith("notebooks/"):
+            notebook.cells[0].source += "\n\nThis page shows no outputs. Run the notebook to see its pictures."
         self._write(name, nbformat.writes(notebook))
 
     def _contents_of(self, folder: str) -> str:

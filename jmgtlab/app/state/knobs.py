@@ -11,7 +11,7 @@ from jmgtlab.case.editing import value_of
 from jmgtlab.case.media.medium import Properties
 from jmgtlab.case.media.tissues import TISSUES
 from jmgtlab.case.model import Case
-from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE, STEP_KEYS
+from jmgtlab.case.numerics import STEP_KEYS
 from jmgtlab.case.schemes import OPTIONS
 from jmgtlab.case.sources.power import POWER_UNITS
 from jmgtlab.errors import CaseError
@@ -222,7 +222,7 @@ _KNOBS = (
         "Harmonics left out",
         _decades(-3, -2),
         lambda share, _: f"under {100 * share:g} %",
-        lambda case: case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE,
+        lambda case: case.numerics.steady_share,
         is_steady=True,
     ),
     *_layer(0),

@@ -12,7 +12,6 @@ from jmgtlab.app.state.limits import MAX_SECONDS, outlook
 from jmgtlab.case import RawTable, derived
 from jmgtlab.case.media.tissues import THERMAL
 from jmgtlab.case.model import Case
-from jmgtlab.case.numerics import DEFAULT_STEADY_TOLERANCE
 from jmgtlab.errors import CaseError
 from jmgtlab.inverse.sensitivity import sensitivity
 from jmgtlab.results.findings import Kind, findings_of
@@ -88,7 +87,7 @@ def _seconds_to_verify(run: xr.Dataset) -> float:
 def _chosen(case: Case, accuracy: float, progress: Progress) -> xr.Dataset:
     """Return the first settings, from coarse to fine, whose peak pressures `verify` finds within the accuracy."""
     # A steady state's harmonics that are left out may take a fifth of the error.
-    tolerance = min(case.numerics.steady_tolerance or DEFAULT_STEADY_TOLERANCE, float(f"{accuracy / 5:.1g}"))
+    tolerance = min(case.numerics.steady_share, float(f"{accuracy / 5:.1g}"))
     harmonics = {"steady_tolerance": tolerance} if case.numerics.is_steady else {}
     plain = case.replace(probes=(), **tones.without_fields(case), **harmonics)
     # A high degree would shorten a time step, and costs a steady state on a grid nothing.
