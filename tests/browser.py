@@ -6,7 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 import numpy as np
 import psutil
@@ -69,12 +69,26 @@ def served(command, env=None, **options):
         server.wait(30)
 
 
+_running = []
+
+
+@contextmanager
+def _playwright():
+    """A thread can run only one, and a fixture may still hold it."""
+    with nullcontext(_running[0]) if _running else sync_playwright() as playwright:
+        _running.append(playwright)
+        try:
+            yield playwright
+        finally:
+            _running.pop()
+
+
 @contextmanager
 def chromium():
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    with sync_playwright() as playwright:
+    with _playwright() as playwright, playwright.chromium.launch(executable_path=path) as browser:
         # Tabs share one context, and so its cache of the page's scripts.
-        yield playwright.chromium.launch(executable_path=path).new_context()
+        yield browser.new_context()
 
 
 def workers_of(server):

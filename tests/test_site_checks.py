@@ -143,7 +143,7 @@ def test_a_lesson_fails_by_a_stray_warning_and_by_an_error_under_a_slider(tmp_pa
     notebook, faults = with_outputs(lesson, tmp_path / "kept", "", quick=False)
     assert faults == [
         "lessons/1_a.ipynb: cell 2: UserWarning: stray",
-        "lessons/1_a.ipynb: under a slider: ZeroDivisionError: division by zero",
+        "lessons/1_a.ipynb: cell 3: ZeroDivisionError: division by zero",
     ]
     assert notebook.cells[1].outputs[0].text == "UserWarning: meant\n"
     assert "vnd.jupyter.widget" not in nbformat.writes(notebook)

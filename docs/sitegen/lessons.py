@@ -15,7 +15,6 @@ from jmgtlab.reproduce.notebooks import WARNING, WARNING_TAG, own_kernel
 
 _SECONDS_FOR_A_CELL = 900
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-_WIDGETS = "application/vnd.jupyter.widget-state+json"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -62,6 +61,8 @@ def _run(notebook: NotebookNode, lesson: Path) -> list[str]:
             timeout=_SECONDS_FOR_A_CELL,
             resources={"metadata": {"path": folder}},
         )
+        # nbclient's stand-in for an output widget writes to the socket on which it awaits the reply, and can miss that.
+        client.widget_registry = {}
         try:
             client.execute()
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
@@ -72,13 +73,11 @@ def _run(notebook: NotebookNode, lesson: Path) -> list[str]:
     for cell in _code_cells(notebook):
         if WARNING_TAG not in cell.metadata.get("tags", ()):
             faults += [f"cell {cell.execution_count}: {fault}" for fault in _faults_in(cell.outputs)]
-    # A slider's function writes to its widget, where an exception does not stop the notebook.
-    for widget in notebook.metadata.get("widgets", {}).get(_WIDGETS, {}).get("state", {}).values():
-        faults += [f"under a slider: {fault}" for fault in _faults_in(widget["state"].get("outputs", []))]
     return faults
 
 
 def _faults_in(outputs: list[NotebookNode]) -> list[str]:
+    # An exception in a slider's function does not stop the notebook.
     errors = [f"{each['ename']}: {each['evalue']}" for each in outputs if each["output_type"] == "error"]
     return errors + WARNING.findall(_stderr(outputs))
 
