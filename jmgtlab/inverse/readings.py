@@ -32,7 +32,7 @@ class Readings:
                 whole = cells.sampler(np.array(self._problem.case.record.probes))
             else:
                 whole = receiver_rule(self._problem).reader(cells.sampler)
-            self._readers[cells] = sparse.csr_array(whole)[self._rows]
+            self._readers[cells] = sparse.csr_array(whole)[self._rows].astype(np.finfo(cells.dtype).dtype)
         return self._readers[cells]
 
     def of(self, number: int) -> np.ndarray:
@@ -44,4 +44,4 @@ class Readings:
     def load(self, number: int, factors: np.ndarray) -> np.ndarray:
         """Return the adjoint load of the real part of these factors (row,) times the readings."""
         cells = self._balance.wave.cells[number - 1]
-        return (factors @ self._reader(cells)).reshape(cells.shape).astype(cells.dtype)
+        return (factors.astype(cells.dtype) @ self._reader(cells)).reshape(cells.shape)

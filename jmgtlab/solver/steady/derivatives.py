@@ -161,7 +161,7 @@ def by_drive(adjoint: Adjoint, direct: Mapping[int, np.ndarray]) -> tuple[np.nda
     `direct` has what each source's elements add to the number beside the field.
     """
     balance, loads = adjoint.balance, element_loads(adjoint.balance.root, adjoint.balance.drive)
-    per_weight = loads.unit @ adjoint.fields[0].ravel() * np.exp(-1j * loads.phases)
+    per_weight = loads.unit.astype(balance.root.dtype) @ adjoint.fields[0].ravel() * np.exp(-1j * loads.phases)
     for source, parts in direct.items():
         weights = loads.weights[loads.sources == source]
         per_weight[loads.sources == source] += np.divide(parts, weights, out=np.zeros_like(parts), where=weights != 0)

@@ -67,7 +67,8 @@ def element_loads(root: Cells, drive: Drive | None = None) -> ElementLoads:
 
 
 def _row(load: np.ndarray) -> sparse.csr_array:
-    return sparse.csr_array(load.reshape(1, -1).astype(complex))
+    nodes = np.flatnonzero(load != 0)
+    return sparse.csr_array((load.flat[nodes].astype(complex), nodes, [0, len(nodes)]), (1, load.size))
 
 
 def _load_of(root: Cells, drive: Drive, parts: list[Part], given: np.ndarray | None = None) -> np.ndarray:

@@ -69,7 +69,8 @@ class _OnGrid(Products):
         total = np.zeros_like(field)
         for index, axis in enumerate(self._axes):
             # A layer stretches the slope along its own axis.
-            product = along(axis.gradient, adjoint, index) * along(axis.gradient, field, index)
+            product = along(axis.gradient, adjoint, index)
+            product *= along(axis.gradient, field, index)
             product *= on_axis(axis.weights * axis.flux_factor / axis.volumes, index, field.ndim).astype(field.dtype)
             total += product
         total *= self._cells.volumes
